@@ -1,0 +1,1 @@
+"""Calibrate fractional-order (Caputo) epidemic models to case data."""

@@ -1,0 +1,1 @@
+"""Optimise, sample, profile, compare, test the order and forecast."""

@@ -1,0 +1,1 @@
+"""A file or a download becomes clean, dated series with their provenance."""

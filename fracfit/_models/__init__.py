@@ -1,0 +1,1 @@
+"""Equations as text become a checked model; R0 and equilibria."""

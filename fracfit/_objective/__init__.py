@@ -1,0 +1,1 @@
+"""Observation, noise and priors: parameters become a log-likelihood."""

@@ -1,0 +1,1 @@
+"""A model and numbers become a trajectory."""

@@ -1,0 +1,1 @@
+"""A study file becomes a model, its parameters and its data."""

@@ -1,0 +1,45 @@
+"""Tables as CSV and LaTeX text, in which users' words stay words."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+_FORMULA = re.compile(r"^\s*[=+\-@]|^[\t\r]")
+_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "\n": " ",
+}
+
+
+def to_csv(frame: pd.DataFrame, float_format: str | None = None) -> str:
+    """CSV without the index. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    safe = frame.rename(columns=_defused)
+    for position, dtype in enumerate(safe.dtypes):
+        if dtype.kind not in "biufM":
+            safe.isetitem(position, safe.iloc[:, position].map(_defused).to_numpy())
+    return safe.to_csv(index=False, lineterminator="\n", float_format=float_format)
+
+
+def to_latex(frame: pd.DataFrame) -> str:
+    """A booktabs table without the index, with all text escaped."""
+    rows = [list(frame.columns), *frame.itertuples(index=False)]
+    head, *body = (" & ".join(map(_latex_cell, row)) + r" \\" for row in rows)
+    begin = r"\begin{tabular}{l" + "r" * (frame.shape[1] - 1) + "}"
+    return "\n".join([begin, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def _defused(cell: Any) -> Any:
+    return "'" + cell if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _latex_cell(cell: Any) -> str:
+    if pd.isna(cell):
+        return ""
+    return f"{cell:.4g}" if isinstance(cell, float) else "".join(_LATEX.get(char, char) for char in str(cell))
