@@ -1,0 +1,95 @@
+"""The `[data]` table of a study: which numbers to read, and the options that settle an ambiguous file."""
+
+import codecs
+import datetime as dt
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+_ORDERS = ("dmy", "mdy", "ymd")
+
+
+def _day(value: Any) -> Any:
+    """A date, or a whole day number. Pydantic alone would read a number as seconds since 1970."""
+    if isinstance(value, dt.datetime):
+        return value.date()
+    if value is None or isinstance(value, dt.date):
+        return value
+    text = str(value).strip()
+    if re.fullmatch(r"[+-]?\d{1,7}(\.0*)?", text):
+        return int(float(text))
+    try:
+        return dt.datetime.fromisoformat(text).date()
+    except ValueError:
+        raise ValueError(f"{text!r} is neither a date such as 2020-03-16 nor a whole day number") from None
+
+
+Day = Annotated[dt.date | int | None, BeforeValidator(_day)]
+
+
+class DataSpec(BaseModel):
+    """Where a study's observations come from. An option left at None is decided from the file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    source: str = Field(min_length=1)
+    country: str | None = None
+    start: Day = None
+    end: Day = None
+    interval: Literal["day", "week"] | None = None
+    population: float | None = Field(None, gt=0, allow_inf_nan=False)
+    date_column: str | None = None
+    columns: dict[str, str] | None = None
+    date_format: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    duplicates: Literal["first", "last", "sum"] | None = None
+    cumulative: bool | dict[str, bool] | None = None
+    merge_catch_up: bool | None = None
+    refresh: bool | None = None
+    offline: bool | None = None
+
+    @field_validator("date_format")
+    @classmethod
+    def _known_format(cls, value: str | None) -> str | None:
+        if value is None or "%" in value:
+            return value
+        if value.lower() not in _ORDERS:
+            raise ValueError('give "dmy", "mdy", "ymd" or a pattern such as "%d.%m.%Y"')
+        return value.lower()
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str | None) -> str | None:
+        try:
+            codecs.lookup(value or "utf-8")
+        except LookupError:
+            raise ValueError(f'{value!r} is not an encoding; try "utf-8", "cp1252" or "cp1251"') from None
+        return value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.refresh and self.offline:
+            raise ValueError("refresh needs the network and offline forbids it; drop one of them")
+        if self.start is None or self.end is None:
+            return self
+        if isinstance(self.start, int) != isinstance(self.end, int):
+            raise ValueError("start and end must both be dates, or both be day numbers")
+        if ordinal(self.start) > ordinal(self.end):
+            raise ValueError(f"start ({self.start}) is after end ({self.end}); swap them")
+        return self
+
+
+def ordinal(day: dt.date | int) -> int:
+    """A day as a number: dates count from 0001-01-01, and a day number stands for itself."""
+    return day if isinstance(day, int) else day.toordinal()
+
+
+def option(name: str, value: str) -> str:
+    """How to set an option, for a message that users of a study file and of the command line both read."""
+    flag = "--" + name.replace("_", "-")
+    if value == "true":
+        return f"`{name} = true` under [data] (fracfit data: {flag})"
+    return f"`{name} = {value}` under [data] (fracfit data: {flag} {value})"
