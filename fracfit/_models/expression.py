@@ -1,0 +1,102 @@
+"""Expressions as trees, and their values."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Expr:
+    """A node: `op` is "number", "name", or a key of OPERATIONS applied to `args`."""
+
+    op: str
+    args: tuple["Expr", ...] = ()
+    value: float = 0.0
+    name: str = ""
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """Every name that the value depends on. Steps and ramps depend on `t`."""
+        if self.op == "name":
+            return frozenset({self.name})
+        own = frozenset({"t"} if self.op in SWITCHES else ())
+        return own.union(*(arg.names for arg in self.args))
+
+    @cached_property
+    def size(self) -> int:
+        return 1 + sum(arg.size for arg in self.args)
+
+    @cached_property
+    def depth(self) -> int:
+        return 1 + max((arg.depth for arg in self.args), default=0)
+
+    def nodes(self) -> Iterator["Expr"]:
+        yield self
+        for arg in self.args:
+            yield from arg.nodes()
+
+    def substitute(self, replacements: Mapping[str, "Expr"]) -> "Expr":
+        if self.op == "name":
+            return replacements.get(self.name, self)
+        if self.names.isdisjoint(replacements):
+            return self
+        return Expr(self.op, tuple(arg.substitute(replacements) for arg in self.args))
+
+
+def number(value: float) -> Expr:
+    return Expr("number", value=float(value))
+
+
+def symbol(name: str) -> Expr:
+    return Expr("name", name=name)
+
+
+def apply(op: str, *args: Expr) -> Expr:
+    return Expr(op, args)
+
+
+ZERO, ONE = number(0), number(1)
+SWITCHES = ("step", "ramp")
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "neg": np.negative,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+    ">": lambda a, b: np.greater(a, b) * 1.0,
+}
+
+
+def spelled_out(switch: Expr, time: Expr) -> Expr:
+    """A step or a ramp in plain operations. A ramp is u^2 (3 - 2u), with u the share of it that has passed."""
+    if switch.op == "step":
+        return apply(">", time, switch.args[0])
+    first, last = switch.args
+    share = apply("/", apply("-", time, first), apply("max", apply("-", last, first), number(1e-12)))
+    u = apply("min", apply("max", share, ZERO), ONE)
+    return apply("*", apply("*", u, u), apply("-", number(3), apply("+", u, u)))
+
+
+def evaluate(expr: Expr, values: Mapping[str, Any]) -> Any:
+    """The value for numbers or arrays. What is undefined comes back as NaN or infinity, without a warning."""
+    if expr.op == "number":
+        return expr.value
+    if expr.op == "name":
+        return values[expr.name]
+    if expr.op in SWITCHES:
+        return evaluate(spelled_out(expr, symbol("t")), values)
+    with np.errstate(all="ignore"):
+        return OPERATIONS[expr.op](*(1.0 * evaluate(arg, values) for arg in expr.args))

@@ -1,0 +1,138 @@
+"""A checked system of Caputo equations."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracfit._errors import FracfitError, suggest
+from fracfit._models.expression import SWITCHES, Expr, number, symbol
+from fracfit._models.parser import FUNCTIONS, checked_size, is_name
+
+MAX_STATES = 100
+
+
+@dataclass(frozen=True)
+class Space:
+    """The interval [0, length] with zero flux at its ends, in `points` equal cells, and each state's diffusion."""
+
+    length: float
+    points: int
+    diffusion: dict[str, Expr]
+
+    @property
+    def positions(self) -> NDArray[np.float64]:
+        """The cells' centres."""
+        return (np.arange(self.points) + 0.5) * (self.length / self.points)
+
+    @property
+    def wavenumbers(self) -> NDArray[np.float64]:
+        return np.arange(self.points) * (np.pi / self.length)
+
+    @property
+    def cosines(self) -> NDArray[np.float64]:
+        """The orthogonal matrix from values at the cells to cosine modes."""
+        modes = np.cos(np.outer(self.wavenumbers, self.positions))
+        return modes / np.linalg.norm(modes, axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Model:
+    """D^order y = time_scale^(1 - order) f(t, y), with f in `equations`.
+
+    Expressions use only `t`, the states, `parameters` and `covariates` (and `x` in the initial profiles of a model
+    with space): parameters that are defined by a formula have been written out. `definitions` keeps those formulas,
+    and `written` the equations as they were given, for display.
+    """
+
+    equations: dict[str, Expr]
+    initial: dict[str, Expr]
+    orders: dict[str, Expr]
+    parameters: tuple[str, ...]
+    covariates: tuple[str, ...] = ()
+    time_scale: float = 1.0
+    space: Space | None = None
+    infected: tuple[str, ...] = ()
+    people: tuple[str, ...] = ()
+    definitions: dict[str, Expr] = field(default_factory=dict)
+    written: dict[str, Expr] = field(default_factory=dict)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(self.equations)
+
+    @property
+    def has_one_order(self) -> bool:
+        return len(set(self.orders.values())) == 1
+
+
+def switch_times(expressions: Iterable[Expr]) -> list[Expr]:
+    """The times at which a step jumps, or a ramp begins or ends."""
+    nodes = (node for expr in expressions for node in expr.nodes())
+    return list(dict.fromkeys(time for node in nodes if node.op in SWITCHES for time in node.args))
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The names that a study defines. It checks expressions against them, and writes definitions out."""
+
+    states: tuple[str, ...]
+    parameters: tuple[str, ...]
+    covariates: tuple[str, ...]
+    definitions: Mapping[str, Expr]
+    _written_out: dict[str, Expr] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        if len(self.states) > MAX_STATES:
+            raise FracfitError(f"The model has {len(self.states)} states; the limit is {MAX_STATES}. Merge some.")
+        for name in self.names:
+            if not is_name(name) or name == "t" or name in FUNCTIONS:
+                raise FracfitError(
+                    f"{name!r} cannot name a state or a parameter. Use letters, digits and _, begin with a letter, "
+                    "and avoid t and the functions' names."
+                )
+            if self.names.count(name) > 1:
+                raise FracfitError(f"{name!r} is both a state and a parameter. Rename one of them.")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.states, *self.parameters, *self.covariates, *self.definitions)
+
+    def varying(self, expr: Expr, where: str) -> Expr:
+        """An expression that may use time and the states."""
+        expr = self._write_out(expr, where, ("t",), ())
+        for time in switch_times([expr]):
+            self._require_constant(time, f"The day of a step or ramp in {where}", ())
+        return expr
+
+    def constant(self, expr: Expr, where: str, also: tuple[str, ...] = ()) -> Expr:
+        """An expression of parameters, and of the names in `also`."""
+        return self._require_constant(self._write_out(expr, where, ("t", *also), ()), where, also)
+
+    def _require_constant(self, expr: Expr, where: str, also: tuple[str, ...]) -> Expr:
+        for name in sorted(expr.names.difference(self.parameters, also)):
+            raise FracfitError(f"{where} depends on {name!r}, which changes with time. Use parameters only.")
+        return expr
+
+    def _write_out(self, expr: Expr, where: str, extra: tuple[str, ...], path: tuple[str, ...]) -> Expr:
+        unknown = expr.names.difference(self.names, extra)
+        for name in sorted(unknown - {"pi"}):
+            raise FracfitError(
+                f"Unknown name {name!r} in {where}. {suggest(name, self.names)} Define new names under [parameters]."
+            )
+        parts = {name: self._definition(name, extra, path) for name in expr.names if name in self.definitions}
+        return checked_size(expr.substitute(parts | ({"pi": number(np.pi)} if unknown else {})), where)
+
+    def _definition(self, name: str, extra: tuple[str, ...], path: tuple[str, ...]) -> Expr:
+        if name in path or len(path) > 30:
+            raise FracfitError(
+                f"The parameters {' -> '.join((*path, name))} are defined by one another. Give one of them a number."
+            )
+        if name not in self._written_out:
+            where = f"[parameters] {name}"
+            self._written_out[name] = self._write_out(self.definitions[name], where, extra, (*path, name))
+        return self._written_out[name]
+
+
+ALPHA = symbol("alpha")

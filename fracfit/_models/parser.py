@@ -1,0 +1,138 @@
+"""Text becomes an expression. Only the grammar below is accepted, and nothing is ever run as Python."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from functools import reduce
+
+from fracfit._errors import FracfitError, suggest
+from fracfit._models.expression import Expr, apply, number, symbol
+
+FUNCTIONS = dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "step"), 1) | dict.fromkeys(
+    ("min", "max", "ramp"), 2
+)
+MAX_LENGTH = 10_000
+MAX_DEPTH = 150
+MAX_SIZE = 20_000
+_MAX_NESTING = 50
+NAME = r"[^\W\d]\w*"
+_TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|{NAME}|\*\*|\S")
+_TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00d7": "*", "\u00b7": "*"})
+
+
+def parse(text: str | float, where: str) -> Expr:
+    """Parse an expression; `where` names it in messages."""
+    if not isinstance(text, str):
+        return number(text)
+    if len(text) > MAX_LENGTH:
+        raise FracfitError(f"{where} has {len(text):,} characters; the limit is {MAX_LENGTH:,}. Shorten it.")
+    return checked_size(_Parser(text, where).whole(), where)
+
+
+def checked_size(expr: Expr, where: str) -> Expr:
+    if expr.depth > MAX_DEPTH or expr.size > MAX_SIZE:
+        raise FracfitError(
+            f"{where} is too large: the limits are {MAX_SIZE:,} operations, {MAX_DEPTH} of them in a row. "
+            "Simplify it, or group long sums in brackets."
+        )
+    return expr
+
+
+def is_name(text: str) -> bool:
+    return text.isidentifier() and re.fullmatch(NAME, text) is not None
+
+
+def rename(text: str, names: Mapping[str, str]) -> str:
+    """The same text with some names changed."""
+    return _TOKEN.sub(lambda token: names.get(token[0], token[0]), text)
+
+
+class _Parser:
+    """Recursive descent. Powers bind tightest and to the right, so -x^2 is -(x^2)."""
+
+    def __init__(self, text: str, where: str) -> None:
+        self.tokens = ["", *reversed(_TOKEN.findall(text.translate(_TYPESET)))]
+        self.text, self.where, self.nesting = text, where, 0
+
+    def whole(self) -> Expr:
+        expr = self.sum()
+        if self.tokens[-1]:
+            raise self.unexpected()
+        return expr
+
+    def sum(self) -> Expr:
+        return self.chain(("+", "-"), self.product)
+
+    def product(self) -> Expr:
+        return self.chain(("*", "/"), self.signed)
+
+    def chain(self, operators: tuple[str, str], operand: Callable[[], Expr]) -> Expr:
+        expr = operand()
+        while self.tokens[-1] in operators:
+            expr = checked_size(apply(self.tokens.pop(), expr, operand()), self.where)
+        return expr
+
+    def signed(self) -> Expr:
+        self.nesting += 1
+        if self.nesting > _MAX_NESTING:
+            raise self.error(f"it is nested more than {_MAX_NESTING} deep. Simplify it.")
+        if self.take("-"):
+            expr = apply("neg", self.signed())
+        else:
+            expr = self.signed() if self.take("+") else self.power()
+        self.nesting -= 1
+        return expr
+
+    def power(self) -> Expr:
+        base = self.atom()
+        return apply("^", base, self.signed()) if self.take("^") or self.take("**") else base
+
+    def atom(self) -> Expr:
+        token = self.tokens[-1]
+        if self.take("("):
+            return self.closed(self.sum())
+        if re.match(r"\.?[0-9]", token):
+            if not math.isfinite(float(token)):
+                raise self.error(f"{token[:20]} is too large for a number. Use a smaller one.")
+            return number(float(self.tokens.pop()))
+        if not is_name(token):
+            raise self.unexpected()
+        self.tokens.pop()
+        return self.call(token) if self.take("(") else symbol(token)
+
+    def call(self, name: str) -> Expr:
+        if name not in FUNCTIONS:
+            hint = suggest("log" if name == "ln" else name, FUNCTIONS)
+            raise self.error(f"{name!r} is not an allowed function. {hint} For a product, write {name}*(...).")
+        args = [self.sum()]
+        while self.take(","):
+            args.append(self.sum())
+        if name in ("min", "max") and len(args) > 2:
+            return self.closed(reduce(lambda a, b: checked_size(apply(name, a, b), self.where), args))
+        if len(args) != FUNCTIONS[name]:
+            raise self.error(f"{name} takes {FUNCTIONS[name]} argument(s), not {len(args)}.")
+        return self.closed(apply(name, *args))
+
+    def closed(self, expr: Expr) -> Expr:
+        if not self.take(")"):
+            raise self.unexpected() if self.tokens[-1] else self.error("a bracket is never closed. Add ')'.")
+        return expr
+
+    def take(self, token: str) -> bool:
+        found = self.tokens[-1] == token
+        if found:
+            self.tokens.pop()
+        return found
+
+    def unexpected(self) -> FracfitError:
+        token = self.tokens[-1]
+        if not token:
+            return self.error("it ends where a number or a name should follow. Complete it.")
+        if re.match(r"[\w(]", token):
+            return self.error(f"an operator is missing before {token[:20]!r}. Write products with *, as in beta*S*I.")
+        allowed = ", ".join(FUNCTIONS)
+        return self.error(f"{token!r} is not allowed here. Use numbers, names, + - * / ^, brackets and {allowed}.")
+
+    def error(self, problem: str) -> FracfitError:
+        shown = self.text if len(self.text) <= 80 else self.text[:77] + "..."
+        return FracfitError(f"Cannot read {self.where} = {shown!r}: {problem}")

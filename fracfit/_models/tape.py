@@ -1,0 +1,86 @@
+"""Expressions as a flat list of operations, each computed once. Code and power series are both made from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from fracfit._models.expression import ONE, SWITCHES, Expr, apply, spelled_out, symbol
+from fracfit._models.model import Model
+
+# The first input is a time inside the present stretch between switches. Steps read it in place of t, so that a node
+# on a switch sees its own side of the jump.
+NOW = "(now)"
+
+
+class Instruction(NamedTuple):
+    """`op` on the slots `a` and `b`. For "state" and "input", `a` is the position to read."""
+
+    op: str
+    a: int = 0
+    b: int = 0
+    value: float = 0.0
+
+
+def input_names(model: Model) -> tuple[str, ...]:
+    """The order of the numbers that compiled code takes."""
+    return (NOW, *model.parameters, *model.covariates)
+
+
+@dataclass
+class Tape:
+    """Slot i holds the result of instruction i; `outputs` are the slots of the expressions."""
+
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    slots: dict[Instruction, int] = field(default_factory=dict)
+    outputs: list[int] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, model: Model, expressions: Sequence[Expr]) -> "Tape":
+        tape = cls(model.states, input_names(model))
+        tape.outputs = [tape._record(expr) for expr in expressions]
+        return tape
+
+    def depends_on(self, *leaves: str) -> list[bool]:
+        """For each slot, whether it depends on an instruction of one of these kinds."""
+        found: list[bool] = []
+        for op, a, b, _ in self.slots:
+            found.append(op in leaves if op in ("number", "input", "state", "time") else found[a] or found[b])
+        return found
+
+    def _record(self, expr: Expr) -> int:
+        return self._slot(self._instruction(self._plain(expr)))
+
+    def _slot(self, instruction: Instruction) -> int:
+        return self.slots.setdefault(instruction, len(self.slots))
+
+    def _instruction(self, expr: Expr) -> Instruction:
+        if expr.op == "number":
+            return Instruction("number", value=expr.value)
+        if expr.op == "^" and expr.args[1].op == "number" and expr.args[1].value in range(2, 13):
+            return self._product(self._record(expr.args[0]), int(expr.args[1].value))
+        if expr.op != "name":
+            slots = [self._record(arg) for arg in expr.args]
+            return Instruction(expr.op, slots[0], slots[-1])
+        if expr.name in self.states:
+            return Instruction("state", self.states.index(expr.name))
+        if expr.name in self.inputs:
+            return Instruction("input", self.inputs.index(expr.name))
+        return Instruction("time")  # t, or x in an initial profile
+
+    def _product(self, base: int, power: int) -> Instruction:
+        """A whole power by multiplication, which is fast and has a series where the base is zero."""
+        return Instruction("*", base, base if power == 2 else self._slot(self._product(base, power - 1)))
+
+    def _plain(self, expr: Expr) -> Expr:
+        """Switches spelled out, trivial powers removed, and a state in an exponent moved into exp."""
+        if expr.op in SWITCHES:
+            return spelled_out(expr, symbol(NOW if expr.op == "step" else "t"))
+        if expr.op != "^":
+            return expr
+        base, exponent = expr.args
+        if exponent.op == "number" and exponent.value in (0, 1):
+            return self._plain(base) if exponent.value else ONE
+        if not exponent.names.isdisjoint(self.states):
+            return apply("exp", apply("*", exponent, apply("log", base)))
+        return expr

@@ -1,0 +1,41 @@
+"""What a noise model provides."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+class Noise(ABC):
+    """The distribution of an observation y about its mean. Arrays broadcast, with time on the last axis.
+
+    The log density is `saturated(y, spread) - deviance(y, mean, spread) / 2`. The split lets least squares fit it.
+    """
+
+    spread: ClassVar[str | None] = None  # the study's key for the one noise parameter
+    counts: ClassVar[bool] = False
+    positive: ClassVar[bool] = False  # whether an observation must be above zero
+    floor: ClassVar[float] = 1e-12  # a mean that has died away is held here
+
+    def default_bounds(self, largest: float) -> tuple[float, float]:
+        """Bounds for a spread that the study leaves out, given the largest observation."""
+        return (0.1, 1e4)
+
+    @abstractmethod
+    def deviance(self, y: Array, mean: Array, spread: Array) -> Array:
+        """Twice the log density lost by having this mean in place of y itself."""
+
+    @abstractmethod
+    def saturated(self, y: Array, spread: Array) -> Array:
+        """The log density when the mean is y."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, mean: Array, spread: Array) -> Array:
+        """Random observations."""
+
+    @abstractmethod
+    def conditional(self, mean: Array, spread: Array, rho: Array, y0: Array, mean0: Array) -> tuple[Array, Array]:
+        """The mean and spread given the last observation y0, whose error has correlation rho with this one's."""

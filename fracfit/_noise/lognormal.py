@@ -1,0 +1,25 @@
+"""Normal errors in the logarithm, with standard deviation sigma. The model's curve is the median."""
+
+import numpy as np
+
+from fracfit._noise.base import Array, Noise
+
+
+class Lognormal(Noise):
+    spread = "sigma"
+    positive = True
+
+    def default_bounds(self, largest: float) -> tuple[float, float]:
+        return (1e-3, 5.0)
+
+    def deviance(self, y: Array, mean: Array, spread: Array) -> Array:
+        return (np.log(y / mean) / spread) ** 2
+
+    def saturated(self, y: Array, spread: Array) -> Array:
+        return -np.log(y) - np.log(spread) - 0.5 * np.log(2 * np.pi)
+
+    def draw(self, rng: np.random.Generator, mean: Array, spread: Array) -> Array:
+        return rng.lognormal(np.log(mean), spread)
+
+    def conditional(self, mean: Array, spread: Array, rho: Array, y0: Array, mean0: Array) -> tuple[Array, Array]:
+        return mean * (y0 / mean0) ** rho, spread * np.sqrt(1 - rho * rho)

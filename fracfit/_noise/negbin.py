@@ -1,0 +1,28 @@
+"""Negative binomial counts: variance = mean + mean^2 / dispersion."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from fracfit._noise.base import Array, Noise
+from fracfit._noise.poisson import LARGEST_MEAN, log_error, x_log_ratio
+
+
+class NegativeBinomial(Noise):
+    spread = "dispersion"
+    counts = True
+
+    def deviance(self, y: Array, mean: Array, spread: Array) -> Array:
+        return 2 * (x_log_ratio(y, mean) + (y + spread) * np.log1p((mean - y) / (y + spread)))
+
+    def saturated(self, y: Array, spread: Array) -> Array:
+        total = y + spread
+        choices = gammaln(total) - gammaln(spread) - gammaln(y + 1)
+        return choices + x_log_ratio(y, total) - spread * np.log1p(y / spread)
+
+    def draw(self, rng: np.random.Generator, mean: Array, spread: Array) -> Array:
+        return rng.poisson(np.minimum(rng.gamma(spread, mean / spread), LARGEST_MEAN)).astype(float)
+
+    def conditional(self, mean: Array, spread: Array, rho: Array, y0: Array, mean0: Array) -> tuple[Array, Array]:
+        """An AR(1) on the log scale, where the errors have variance v. The terms in v keep the average at `mean`."""
+        v = np.log1p(1 / spread)
+        return mean * np.exp(rho * (log_error(y0, mean0) + (1 - rho) * v / 2)), spread / (1 - rho * rho)

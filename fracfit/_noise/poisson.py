@@ -1,0 +1,34 @@
+"""Poisson counts."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from fracfit._noise.base import Array, Noise
+
+LARGEST_MEAN = 1e18  # numpy draws no Poisson count above this
+
+
+def x_log_ratio(y: Array, other: Array) -> Array:
+    """y log(y / other), which is 0 where y is."""
+    return y * np.log((y + 1e-200) / other)
+
+
+def log_error(y: Array, mean: Array) -> Array:
+    """A count's error on the log scale. Half a count keeps it finite at zero."""
+    return np.log((y + 0.5) / (mean + 0.5))
+
+
+class Poisson(Noise):
+    counts = True
+
+    def deviance(self, y: Array, mean: Array, spread: Array) -> Array:
+        return 2 * (x_log_ratio(y, mean) + mean - y)
+
+    def saturated(self, y: Array, spread: Array) -> Array:
+        return x_log_ratio(y, np.ones_like(spread)) - y - gammaln(y + 1)
+
+    def draw(self, rng: np.random.Generator, mean: Array, spread: Array) -> Array:
+        return rng.poisson(np.minimum(mean, LARGEST_MEAN)).astype(float)
+
+    def conditional(self, mean: Array, spread: Array, rho: Array, y0: Array, mean0: Array) -> tuple[Array, Array]:
+        return mean * np.exp(rho * log_error(y0, mean0)), spread

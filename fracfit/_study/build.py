@@ -1,0 +1,114 @@
+"""A flat document and its data become a checked study."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from fracfit._errors import FracfitError, suggest
+from fracfit._loaders.dataset import Dataset
+from fracfit._models.expression import Expr
+from fracfit._models.model import Model, Scope, Space
+from fracfit._models.parser import parse
+from fracfit._study.observations import implied_parameters, observation
+from fracfit._study.parameters import ParameterTable
+from fracfit._study.schema import ParameterSpec, StudySpec, validated
+from fracfit._study.study import Observation, Parameter, Study
+
+_ALPHA = ParameterSpec(bounds=(0.3, 1.0), start=1.0, meaning="order of the derivative")
+
+
+def build(document: dict[str, Any], data: Dataset | None, name: str) -> Study:
+    """The study keeps only the parameters that something uses."""
+    spec = validated(document, name)
+    _check_states(spec)
+    table = ParameterTable(_all_parameters(spec, data), data.start if data else None, data)
+    scope = Scope(tuple(spec.equations), table.numbers, table.covariates, table.definitions)
+    model = _model(spec, scope)
+    observations = {series: observation(series, seen, scope) for series, seen in spec.observe.items()}
+    derived = {key: scope.constant(parse(v, f"[derived] {key}"), f"[derived] {key}") for key, v in spec.derived.items()}
+    for key in sorted(derived.keys() & set(table.numbers)):
+        raise FracfitError(f"{key!r} is both a parameter and a derived quantity. Rename one of them.")
+    used = names_used(model, observations.values())
+    constants = {key for expr in derived.values() for key in expr.names if key in table.fixed}
+    derived = {key: expr for key, expr in derived.items() if expr.names <= used | constants}
+    orders = {order.name for order in model.orders.values()}
+    kept = sorted((key for key in table.numbers if key in used | constants), key=lambda key: key != "alpha")
+    parameters = {key: table.parameter(key, key in orders) for key in kept}
+    _check_orders(model, parameters)
+    model = replace(model, parameters=tuple(parameters), covariates=tuple(c for c in table.covariates if c in used))
+    return Study(name, model, parameters, observations, derived, data, document, spec.solver)
+
+
+def names_used(model: Model, observations: Iterable[Observation]) -> frozenset[str]:
+    """The names on which the likelihood depends."""
+    expressions: list[Expr | None] = [*model.equations.values(), *model.initial.values(), *model.orders.values()]
+    expressions += model.space.diffusion.values() if model.space else ()
+    weekdays: list[str] = []
+    for seen in observations:
+        expressions += [seen.mean, seen.spread, seen.correlation, seen.delay]
+        weekdays += seen.weekday
+    return frozenset(weekdays).union(*(expr.names for expr in expressions if expr))
+
+
+def _all_parameters(spec: StudySpec, data: Dataset | None) -> dict[str, ParameterSpec]:
+    specs = dict(spec.parameters)
+    implied = [implied_parameters(series, seen, data) for series, seen in spec.observe.items()]
+    for defaults in ({"alpha": _ALPHA}, *implied):
+        specs |= {key: default for key, default in defaults.items() if key not in specs}
+    return specs
+
+
+def _model(spec: StudySpec, scope: Scope) -> Model:
+    def constants(table: str, texts: dict[str, Any], also: tuple[str, ...] = ()) -> dict[str, Expr]:
+        return {s: scope.constant(parse(v, f"[{table}] {s}"), f"[{table}] {s}", also) for s, v in texts.items()}
+
+    if spec.space and "x" in scope.names:
+        raise FracfitError("In a model with [space], x is the position. Rename the state or parameter x.")
+    written = {state: parse(text, f"[equations] {state}") for state, text in spec.equations.items()}
+    space = spec.space and Space(spec.space.length, spec.space.points, constants("space", spec.space.diffusion))
+    return Model(
+        equations={state: scope.varying(expr, f"[equations] {state}") for state, expr in written.items()},
+        initial=constants("initial", {s: spec.initial[s] for s in written}, ("x",) if space else ()),
+        orders=constants("orders", {s: spec.orders.get(s, "alpha") for s in written}),
+        parameters=scope.parameters,
+        time_scale=spec.time_scale,
+        space=space,
+        infected=tuple(spec.infected),
+        people=tuple(written if spec.people is None else spec.people),
+        definitions=_definitions_reached(spec, scope),
+        written=written,
+    )
+
+
+def _definitions_reached(spec: StudySpec, scope: Scope) -> dict[str, Expr]:
+    """The definitions that the equations, the initial values and the observed series use."""
+    means = [text for seen in spec.observe.values() for text in (seen.flow, seen.level) if text is not None]
+    texts = [*spec.equations.values(), *spec.initial.values(), *means]
+    names = {name for text in texts for name in parse(text, "an expression").names}
+    for _ in scope.definitions:
+        names = names.union(*(expr.names for name, expr in scope.definitions.items() if name in names))
+    return {name: expr for name, expr in scope.definitions.items() if name in names}
+
+
+def _check_states(spec: StudySpec) -> None:
+    if not spec.equations:
+        raise FracfitError('The study has no equations. Add an [equations] table, or start from model = "sir".')
+    lists = {"[initial]": spec.initial, "[orders]": spec.orders, "infected": spec.infected, "people": spec.people}
+    for where, states in (lists | {"[space] diffusion": spec.space and spec.space.diffusion}).items():
+        for state in states or ():
+            if state not in spec.equations:
+                raise FracfitError(f"{where} names {state!r}, which has no equation. {suggest(state, spec.equations)}")
+    for state in spec.equations:
+        if state not in spec.initial:
+            raise FracfitError(f"The state {state!r} has no initial value. Add {state} = ... under [initial].")
+
+
+def _check_orders(model: Model, parameters: dict[str, Parameter]) -> None:
+    for state, order in model.orders.items():
+        if order.op not in ("name", "number"):
+            raise FracfitError(f"The order of {state} is a formula. Make it a number, or a parameter with bounds.")
+        parameter = parameters.get(order.name, Parameter(order.value))
+        for value in parameter.bounds if parameter.prior else (parameter.typical,):
+            if not 0 < value <= 1:
+                what = f"A bound of {order.name}" if parameter.prior else order.name or f"The order of {state}"
+                raise FracfitError(f"{what} is {value:g}, but an order must lie in 0 < alpha <= 1. Change it.")

@@ -1,0 +1,135 @@
+"""A study is a stack of layers: its model, a preset, its own tables, and overrides. Here they become one document."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fracfit._errors import FracfitError, suggest
+from fracfit._models.parser import rename
+from fracfit._study.files import locate, read_document
+from fracfit._study.schema import StudySpec, normalised
+
+Document = dict[str, Any]
+_BY_NAME = ("equations", "initial", "orders", "derived", "presets", "data")
+_FREE_TEXT = ("meaning", "unit", "column", "prior", "noise")
+_MAX_LAYERS = 10
+
+
+@dataclass(frozen=True)
+class Stack:
+    """One flat document, with the parameters that the top layers set and those that the model brought."""
+
+    document: Document
+    own: frozenset[str]
+    inherited: frozenset[str]
+    folder: Path
+
+
+def stacked(document: Document, path: Path, depth: int = 0) -> Stack:
+    """Resolve `model`, `rename` and `preset` in a document that was read from `path`."""
+    top = dict(normalised(document, path.name, partial=True))
+    base, folder = {}, path.parent
+    if "model" in top:
+        if depth == _MAX_LAYERS:
+            raise FracfitError(f"{path.name} is built on itself through `model`. Name another model.")
+        parent = locate(top.pop("model"), path.parent, beside=path)
+        below = stacked(read_document(parent), parent, depth + 1)
+        base = _renamed(below.document, top.get("rename", {}))
+        folder = folder if "source" in top.get("data", {}) else below.folder
+    top.pop("rename", None)
+    preset = _preset(merged(base, top), top.pop("preset")) if "preset" in top else {}
+    flat = merged(merged(base, preset), top) if base else merged(top, preset)
+    return Stack(flat, frozenset(top.get("parameters", {})), frozenset(base.get("parameters", {})), folder)
+
+
+def overridden(stack: Stack, overrides: Mapping[str, Any]) -> Stack:
+    """Apply `--set` values: a parameter, a state's initial value, `preset`, or any key by its dotted path."""
+    document, own = stack.document, set(stack.own)
+    for key in sorted(overrides, key=lambda key: key != "preset"):
+        if key == "preset":
+            document = merged(document, _preset(document, str(overrides[key])))
+            continue
+        layer = normalised(_layer(document, key, overrides[key]), f"--set {key}", partial=True)
+        if "observe" in layer:
+            layer["observe"] = {name: {} for name in document.get("observe", {})} | layer["observe"]
+        document = merged(document, layer)
+        own.update(layer.get("parameters", {}))
+    return Stack(document, frozenset(own), stack.inherited, stack.folder)
+
+
+def merged(base: Document, top: Document) -> Document:
+    """`top` over `base`. Only the series that `top` observes are kept, if it observes any."""
+    flat = deepcopy(base | top)
+    for table in _BY_NAME:
+        if table in base and table in top:
+            flat[table] = base[table] | top[table]
+    for table, merge in (("parameters", _parameter), ("observe", _observation)):
+        below = base.get(table, {})
+        entries = {name: merge(below.get(name, {}), entry) for name, entry in top.get(table, {}).items()}
+        if entries:
+            flat[table] = below | entries if table == "parameters" else entries
+    if "space" in base and "space" in top:
+        diffusion = base["space"].get("diffusion", {}) | top["space"].get("diffusion", {})
+        flat["space"] = base["space"] | top["space"] | {"diffusion": diffusion}
+    return flat
+
+
+def _parameter(base: Document, top: Document) -> Document:
+    if top.keys() & {"value", "bounds", "column"}:
+        base = {key: text for key, text in base.items() if key in ("meaning", "unit")}
+    return base | top
+
+
+def _observation(base: Document, top: Document) -> Document:
+    dropped = {"flow", "level"} if top.keys() & {"flow", "level"} else set()
+    if top.get("noise", base.get("noise")) != base.get("noise"):
+        dropped |= {"dispersion", "sigma"}
+    return {key: value for key, value in base.items() if key not in dropped} | top
+
+
+def _preset(document: Document, name: str) -> Document:
+    presets = document.get("presets", {})
+    if name not in presets:
+        raise FracfitError(f"The model has no preset {name!r}. {suggest(name, presets)}")
+    layer: Document = {}
+    for key, value in presets[name].items():
+        layer = merged(layer, normalised(_layer(document, key, value), f"preset {name}"))
+    return layer
+
+
+def _layer(document: Document, key: str, value: Any) -> Document:
+    """The document that sets one key."""
+    parameters = ["alpha", *document.get("parameters", {})]
+    path = key.split(".")
+    if path[0] in parameters:
+        path.insert(0, "parameters")
+    elif key in document.get("equations", {}):
+        path.insert(0, "initial")
+    elif path[0] in ("model", "rename"):
+        raise FracfitError(f"{path[0]} cannot be set from outside. Change it in the study file.")
+    elif path[0] not in StudySpec.model_fields:
+        known = [*parameters, *document.get("equations", {}), "preset", "time_scale"]
+        raise FracfitError(f"Cannot set {key!r}: the study has no such parameter or state. {suggest(key, known)}")
+    for part in reversed(path):
+        value = {part: value}
+    return value
+
+
+def _renamed(document: Document, names: Mapping[str, str]) -> Document:
+    known = [*document.get("equations", {}), *document.get("parameters", {})]
+    for old in sorted(names.keys() - set(known)):
+        raise FracfitError(f"[rename] {old}: the model has no such state or parameter. {suggest(old, known)}")
+    if len({names.get(name, name) for name in known}) < len(set(known)):
+        raise FracfitError("[rename] gives two things the same name. Choose names that the model does not use.")
+
+    def walk(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {names.get(key, key): v if key in _FREE_TEXT else walk(v) for key, v in item.items()}
+        if isinstance(item, list):
+            return [walk(entry) for entry in item]
+        return rename(item, names) if isinstance(item, str) else item
+
+    keep = ("title", "description", "citation", "solver", "data")
+    return {table: content if table in keep else walk(content) for table, content in document.items()}

@@ -1,0 +1,124 @@
+"""From a name or a file to a study, with its data loaded."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fracfit._errors import FracfitError, suggest
+from fracfit._loaders.dataset import Dataset
+from fracfit._loaders.load import load
+from fracfit._models.parser import NAME
+from fracfit._noise import NOISES
+from fracfit._study.build import build
+from fracfit._study.files import MODELS, STUDIES, locate, read_document
+from fracfit._study.layers import Stack, merged, overridden, stacked
+from fracfit._study.observations import requests_of
+from fracfit._study.schema import validated
+from fracfit._study.study import Study
+
+StudyLike = Study | str | Path
+FRAME_SOURCE = "data.csv"  # a run folder keeps a DataFrame's series under this name
+
+
+def load_study(
+    source: str | Path | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    data: str | Path | pd.DataFrame | None = None,
+) -> Study:
+    """Read a study: a TOML file, the name of a bundled study or model, or a dictionary with a file's tables.
+
+    `overrides` are the command line's `--set` values, such as `{"alpha": 0.8, "data.end": "2020-05-18"}`.
+    `data` is a file, an address, "owid" or a DataFrame to use in place of the study's own source.
+    """
+    path = Path("study.toml") if isinstance(source, Mapping) else locate(source, Path())
+    stack = stacked(_plain(source) if isinstance(source, Mapping) else read_document(path), path)
+    if path.parent in (MODELS, STUDIES):  # a built-in file's values are defaults, not the user's choices
+        stack = replace(stack, own=frozenset(), inherited=stack.own | stack.inherited)
+    changes = _plain(overrides or {})
+    frame = data if isinstance(data, pd.DataFrame) else None
+    if data is not None:
+        changes["data.source"] = str(data) if frame is None else FRAME_SOURCE
+    stack = overridden(stack, changes)
+    folder = Path() if "data.source" in changes else stack.folder
+    spec = validated(stack.document, path.name)
+    dataset = spec.data and load(spec.data, requests_of(spec), folder, frame)
+    return replace(assemble(stack, dataset, path.stem), folder=folder.resolve())
+
+
+def as_study(study: StudyLike, solver: str | None = None) -> Study:
+    study = study if isinstance(study, Study) else load_study(study)
+    if solver is None:
+        return study
+    return replace(study, solver=solver.lower(), document=study.document | {"solver": solver.lower()})
+
+
+def assemble(stack: Stack, data: Dataset | None, name: str) -> Study:
+    document = _with_population(stack, data)
+    data = data and _usable(data, document, name)
+    study = build(document, data, name)
+    return replace(study, warnings=(*(data.warnings if data else ()), *_unused(stack, study)))
+
+
+def _plain(item: Any) -> Any:
+    """Python's containers and numbers, as a TOML file would give them."""
+    if isinstance(item, Mapping):
+        return {str(key): _plain(value) for key, value in item.items() if value is not None}
+    if isinstance(item, list | tuple | np.ndarray):
+        return [_plain(value) for value in item]
+    if isinstance(item, pd.Timestamp):
+        return item.date()
+    return item.item() if isinstance(item, np.generic) else str(item) if isinstance(item, Path) else item
+
+
+def _with_population(stack: Stack, data: Dataset | None) -> dict[str, Any]:
+    """A model's population parameter takes the data's population, unless the study sets it."""
+    name = stack.document.get("population")
+    if data is None or name is None:
+        return stack.document
+    document = {key: value for key, value in stack.document.items() if key != "population"}
+    if name in stack.own and "population" not in document["data"]:
+        return document
+    if data.population is None:
+        raise FracfitError(
+            f"The model needs the population, and the data do not give it. Pass --population, or set {name} under "
+            "[parameters]."
+        )
+    return merged(document, {"parameters": {name: {"value": float(data.population)}}})
+
+
+def _usable(data: Dataset, document: dict[str, Any], name: str) -> Dataset:
+    """Lognormal noise gives a zero no density, so zeros are left out, and said to be."""
+    series, warnings = dict(data.series), list(data.warnings)
+    for column, seen in validated(document, name).observe.items():
+        old = series[column]
+        keep = old.values > 0
+        if NOISES[seen.noise].positive and not keep.all():
+            series[column] = replace(old, begin=old.begin[keep], end=old.end[keep], values=old.values[keep])
+            warnings.append(
+                f"{column}: {(~keep).sum()} values of zero are left out, because {seen.noise} noise cannot give them. "
+                'This biases the curve upwards; noise = "negbin" keeps them.'
+            )
+    return replace(data, series=series, warnings=tuple(warnings))
+
+
+def _unused(stack: Stack, study: Study) -> list[str]:
+    """Warnings for parameters that the study sets and nothing uses. One that looks like a slip is an error."""
+    model, entries = study.model, stack.document.get("parameters", {})
+    used = [*model.parameters, *model.covariates, *model.definitions]
+    texts = [text for entry in entries.values() for text in (*entry.get("bounds", ()), entry.get("start"))]
+    tables = [stack.document.get(table) for table in ("derived", "observe", "space")]
+    others = re.findall(NAME, " ".join(map(str, [*texts, *tables])))
+    warnings = []
+    for name in sorted(stack.own.difference(used, ["alpha"])):
+        if name in others:
+            continue
+        if name not in stack.inherited and (stack.inherited or "bounds" in entries[name]):
+            raise FracfitError(f"Nothing uses the parameter {name!r}. {suggest(name, used)} Rename it, or remove it.")
+        warnings.append(f"Nothing uses the parameter {name}, so setting it has no effect.")
+    return warnings

@@ -1,0 +1,91 @@
+"""The [observe] tables become observations, with the parameters that their noise needs."""
+
+from typing import Any
+
+import numpy as np
+
+from fracfit._errors import FracfitError, suggest
+from fracfit._loaders.dataset import Dataset, Request
+from fracfit._models.expression import Expr
+from fracfit._models.model import Scope
+from fracfit._models.parser import parse
+from fracfit._noise import NOISES, Noise
+from fracfit._study.schema import ObserveSpec, ParameterSpec, StudySpec
+from fracfit._study.study import Observation
+
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat")  # Sunday's effect makes the seven sum to zero
+CORRELATION_BOUNDS = (-0.5, 0.995)
+
+
+def requests_of(spec: StudySpec) -> list[Request]:
+    """What the loader must find."""
+    if not spec.observe:
+        raise FracfitError(
+            'The study has data but observes nothing. Add a table such as [observe.new_cases] with flow = "beta*S*I/N".'
+        )
+    observed = [Request(name, _kind(name, seen), _noise(name, seen).counts) for name, seen in spec.observe.items()]
+    columns = dict.fromkeys(parameter.column for parameter in spec.parameters.values() if parameter.column)
+    return observed + [Request(column, "covariate") for column in columns]
+
+
+def implied_name(role: str, series: str) -> str:
+    """The name of a parameter that a series needs and the study did not name."""
+    return f"{role}_" + "".join(char if f"_{char}".isidentifier() and char.isalnum() else "_" for char in series)
+
+
+def implied_parameters(name: str, spec: ObserveSpec, data: Dataset | None) -> dict[str, ParameterSpec]:
+    noise, implied = _noise(name, spec), {}
+    if noise.spread and getattr(spec, noise.spread) is None:
+        largest = float(np.abs(data.series[name].values).max(initial=0)) if data else 0.0
+        bounds = noise.default_bounds(largest or 1.0)
+        implied[implied_name(noise.spread, name)] = _estimated(bounds, f"{noise.spread} of {name}")
+    if spec.correlation is True:
+        meaning = f"correlation of successive errors in {name}"
+        implied[implied_name("correlation", name)] = _estimated(CORRELATION_BOUNDS, meaning, start=0.0)
+    for day in WEEKDAYS if spec.weekday else ():
+        meaning = f"log reporting factor of {name} on {day.title()}"
+        implied[implied_name(day, name)] = _estimated((-3.0, 3.0), meaning, start=0.0, prior="normal(0, 0.5)")
+    return implied
+
+
+def observation(name: str, spec: ObserveSpec, scope: Scope) -> Observation:
+    def constant(key: str, implied: bool) -> Expr | None:
+        text = implied_name(key, name) if implied else getattr(spec, key)
+        where = f"[observe.{name}] {key}"
+        return None if text is None or text is False else scope.constant(parse(text, where), where)
+
+    kind, spread = _kind(name, spec), _noise(name, spec).spread
+    where = f"[observe.{name}] {kind}"
+    return Observation(
+        kind=kind,
+        mean=scope.varying(parse(getattr(spec, kind), where), where),
+        noise=spec.noise,
+        spread=constant(spread, getattr(spec, spread) is None) if spread else None,
+        correlation=constant("correlation", spec.correlation is True),
+        weekday=tuple(implied_name(day, name) for day in WEEKDAYS) if spec.weekday else (),
+        delay=constant("delay", False),
+        delay_shape=spec.delay_shape,
+    )
+
+
+def _estimated(bounds: tuple[float, float], meaning: str, **more: Any) -> ParameterSpec:
+    return ParameterSpec(bounds=bounds, meaning=meaning, **more)
+
+
+def _kind(name: str, spec: ObserveSpec) -> Any:
+    if (spec.flow is None) == (spec.level is None):
+        raise FracfitError(
+            f"[observe.{name}] needs either flow (counted over each interval) or level (read at its end), not both."
+        )
+    return "level" if spec.flow is None else "flow"
+
+
+def _noise(name: str, spec: ObserveSpec) -> Noise:
+    if spec.noise not in NOISES:
+        raise FracfitError(f"[observe.{name}] noise {spec.noise!r} is not known. {suggest(spec.noise, NOISES)}")
+    noise = NOISES[spec.noise]
+    for key in ("dispersion", "sigma"):
+        if key != noise.spread and getattr(spec, key) is not None:
+            remedy = f"Give {noise.spread} instead." if noise.spread else "Remove it."
+            raise FracfitError(f"[observe.{name}]: {spec.noise} noise has no {key}. {remedy}")
+    return noise

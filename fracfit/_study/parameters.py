@@ -1,0 +1,97 @@
+"""The [parameters] table becomes fixed values, estimated parameters, definitions and covariates."""
+
+import datetime as dt
+import math
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from fracfit._errors import FracfitError, suggest
+from fracfit._loaders.dataset import Dataset
+from fracfit._models.expression import Expr, evaluate
+from fracfit._models.parser import parse
+from fracfit._study.priors import parse_prior
+from fracfit._study.schema import ParameterSpec
+from fracfit._study.study import Parameter
+
+_WINDOW_WITHOUT_DATA = 120.0
+
+
+@dataclass
+class ParameterTable:
+    """`start` is the date of t = 0. Bounds and starts may be formulas of fixed values and of `window`, in days."""
+
+    specs: dict[str, ParameterSpec]
+    start: dt.date | None
+    data: Dataset | None
+    fixed: dict[str, float] = field(init=False, default_factory=dict)
+    definitions: dict[str, Expr] = field(init=False, default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, spec in self.specs.items():
+            _check_form(name, spec)
+            if isinstance(spec.value, str) and not _is_date(spec.value):
+                formula = parse(spec.value, f"[parameters] {name}")
+                if formula.names:
+                    self.definitions[name] = formula
+                    continue
+            if spec.value is not None:
+                self.fixed[name] = self._number(spec.value, name)
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return tuple(name for name, spec in self.specs.items() if spec.column)
+
+    @property
+    def numbers(self) -> tuple[str, ...]:
+        return tuple(name for name, spec in self.specs.items() if spec.bounds or name in self.fixed)
+
+    def parameter(self, name: str, is_order: bool) -> Parameter:
+        spec = self.specs[name]
+        if spec.bounds is None:
+            return Parameter(self.fixed[name], None, spec.meaning, spec.unit, _is_date(spec.value))
+        low, high = (self._number(bound, f"a bound of {name}") for bound in spec.bounds)
+        if not low < high or not math.isfinite(high - low):
+            raise FracfitError(
+                f"The bounds of {name}, [{low:g}, {high:g}], should be [low, high] with low < high. "
+                f"To fix it, write {name} = {low:g}."
+            )
+        start = None if spec.start is None else self._number(spec.start, f"the start of {name}")
+        if start is not None and not low <= start <= high:
+            raise FracfitError(f"The start of {name}, {start:g}, is outside its bounds [{low:g}, {high:g}]. Move it.")
+        is_date = any(map(_is_date, spec.bounds))
+        default = "loguniform" if low > 0 and not is_order and not is_date else "uniform"
+        return Parameter(start, parse_prior(spec.prior or default, low, high, name), spec.meaning, spec.unit, is_date)
+
+    def _number(self, value: Any, where: str) -> float:
+        if _is_date(value):
+            return self._day(value, where)
+        formula = parse(value, where)
+        known = {"window": float(self.data.days) if self.data else _WINDOW_WITHOUT_DATA} | self.fixed
+        for name in sorted(formula.names - known.keys()):
+            raise FracfitError(f"{where} uses {name!r}, which is not a fixed number. {suggest(name, known)}")
+        result = float(evaluate(formula, known))
+        if not math.isfinite(result):
+            raise FracfitError(f"{where}, {value!r}, is not a finite number. Correct it.")
+        return result
+
+    def _day(self, value: Any, where: str) -> float:
+        if self.start is None:
+            raise FracfitError(f"{where} is a date, but the study has no start date. Give a number of days instead.")
+        try:
+            return float((dt.date.fromisoformat(str(value).strip()) - self.start).days)
+        except ValueError:
+            raise FracfitError(f"{where}, {value}, is not a date. Write it as 2020-03-09.") from None
+
+
+def _is_date(value: Any) -> bool:
+    return isinstance(value, dt.date) or bool(re.fullmatch(r"\s*\d{4}-\d\d-\d\d\s*", str(value)))
+
+
+def _check_form(name: str, spec: ParameterSpec) -> None:
+    given = [key for key in ("value", "bounds", "column") if getattr(spec, key) is not None]
+    if len(given) != 1 or (not spec.bounds and (spec.start is not None or spec.prior)) or spec.column == "":
+        raise FracfitError(
+            f"[parameters] {name} should be fixed ({name} = 0.5), estimated ({name} = {{ bounds = [low, high] }}, "
+            f'which may have a start and a prior), or read from the data ({name} = {{ column = "NAME" }}).'
+        )

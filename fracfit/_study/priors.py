@@ -1,0 +1,121 @@
+"""Priors, written as text and truncated to a parameter's bounds."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracfit._errors import FracfitError, suggest
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class _Family:
+    """`kernel` is the log density up to a constant: samplers call it, since scipy's takes longer than a solve."""
+
+    arguments: tuple[str, ...]
+    kernel: Callable[..., Array]
+    distribution: Callable[..., Any]
+    support: tuple[float, float] = (0, math.inf)
+
+
+_ANY = (-math.inf, math.inf)
+_FAMILIES = {
+    "uniform": _Family((), lambda x: np.zeros_like(x), lambda st, low, high: st.uniform(low, high - low), _ANY),
+    "loguniform": _Family((), lambda x: -np.log(x), lambda st, low, high: st.loguniform(low, high)),
+    "normal": _Family(
+        ("mean", "sd"),
+        lambda x, mean, sd: -0.5 * ((x - mean) / sd) ** 2,
+        lambda st, low, high, mean, sd: st.truncnorm((low - mean) / sd, (high - mean) / sd, mean, sd),
+        _ANY,
+    ),
+    "lognormal": _Family(
+        ("mean", "sd"),
+        lambda x, mean, sd: -0.5 * ((np.log(x) - mean) / sd) ** 2 - np.log(x),
+        lambda st, low, high, mean, sd: st.lognorm(sd, scale=np.exp(mean)),
+    ),
+    "halfnormal": _Family(("sd",), lambda x, sd: -0.5 * (x / sd) ** 2, lambda st, low, high, sd: st.halfnorm(scale=sd)),
+    "exponential": _Family(
+        ("rate",), lambda x, rate: -rate * x, lambda st, low, high, rate: st.expon(low, scale=1 / rate)
+    ),
+    "gamma": _Family(
+        ("shape", "rate"),
+        lambda x, shape, rate: (shape - 1) * np.log(x) - rate * x,
+        lambda st, low, high, shape, rate: st.gamma(shape, scale=1 / rate),
+    ),
+    "beta": _Family(
+        ("a", "b"),
+        lambda x, a, b: (a - 1) * np.log(x) + (b - 1) * np.log1p(-x),
+        lambda st, low, high, a, b: st.beta(a, b),
+        (0, 1),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    family: str
+    arguments: tuple[float, ...]
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return self.family + (f"({', '.join(f'{a:g}' for a in self.arguments)})" if self.arguments else "")
+
+    def log_kernel(self, x: Array) -> Array:
+        """The log density inside the bounds, up to a constant."""
+        return _FAMILIES[self.family].kernel(x, *self.arguments)
+
+    def log_density(self, x: float) -> float:
+        if not self.low <= x <= self.high:
+            return -math.inf
+        return float(self._distribution.logpdf(x) - np.log(self.mass))
+
+    def cdf(self, x: Array) -> Array:
+        return (self._distribution.cdf(x) - self._distribution.cdf(self.low)) / self.mass
+
+    @cached_property
+    def mass(self) -> float:
+        """The share of the untruncated distribution that lies within the bounds."""
+        return float(self._distribution.cdf(self.high) - self._distribution.cdf(self.low))
+
+    @cached_property
+    def _distribution(self) -> Any:
+        from scipy import stats
+
+        return _FAMILIES[self.family].distribution(stats, self.low, self.high, *self.arguments)
+
+
+def parse_prior(text: str, low: float, high: float, name: str) -> Prior:
+    found = re.fullmatch(r"([\w-]+)\s*(?:\((.*)\))?", text.strip().lower())
+    kind = re.sub("[-_]", "", found[1]) if found else text
+    if not found or kind not in _FAMILIES:
+        raise FracfitError(f"The prior of {name}, {text!r}, is not known. {suggest(kind, _FAMILIES)}")
+    family = _FAMILIES[kind]
+    arguments = _numbers(found[2] or "")
+    if len(arguments) != len(family.arguments) or not all(
+        abs(value) < 1e100 and (value > 0 or label == "mean")
+        for label, value in zip(family.arguments, arguments, strict=True)
+    ):
+        form = f"{kind}({', '.join(family.arguments)})" if family.arguments else kind
+        raise FracfitError(f"The prior of {name}, {text!r}, should read {form}, with every spread and rate above 0.")
+    if low < family.support[0] or high > family.support[1] or (kind == "loguniform" and low == 0):
+        raise FracfitError(f"The {kind} prior of {name} does not cover [{low:g}, {high:g}]. Change one of the two.")
+    prior = Prior(kind, arguments, low, high)
+    with np.errstate(all="ignore"):
+        if arguments and not prior.mass > 1e-12:
+            raise FracfitError(f"The prior of {name}, {text!r}, has no weight within its bounds. Change one of them.")
+    return prior
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(part) for part in text.split(",")) if text.strip() else ()
+    except ValueError:
+        return (math.nan,)

@@ -1,0 +1,122 @@
+"""The shape of a study file."""
+
+import datetime as dt
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, StrictBool, StrictStr, ValidationError
+
+from fracfit._errors import FracfitError, suggest
+from fracfit._loaders.spec import DataSpec
+
+FORMAT = 1
+Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
+Formula = Number | StrictStr
+Value = Number | Annotated[dt.date, Strict()] | StrictStr
+Keyword = Annotated[StrictStr, AfterValidator(lambda text: text.strip().lower())]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class ParameterSpec(_Table):
+    value: Value | None = None
+    bounds: tuple[Value, Value] | None = None
+    start: Value | None = None
+    prior: StrictStr | None = None
+    column: StrictStr | None = None
+    meaning: StrictStr = ""
+    unit: StrictStr = ""
+
+
+class ObserveSpec(_Table):
+    flow: Formula | None = None
+    level: Formula | None = None
+    noise: Keyword = "negbin"
+    dispersion: Formula | None = None
+    sigma: Formula | None = None
+    correlation: StrictBool | Formula = False
+    weekday: StrictBool = False
+    delay: Formula | None = None
+    delay_shape: Annotated[Number, Field(gt=0)] = 3.0
+
+
+class SpaceSpec(_Table):
+    length: Annotated[Number, Field(gt=0)] = 1.0
+    points: Annotated[int, Strict(), Field(ge=2, le=256)] = 32
+    diffusion: dict[str, Formula] = {}
+
+
+class StudySpec(_Table):
+    format: Literal[1] = 1
+    model: StrictStr | None = None
+    preset: StrictStr | None = None
+    title: StrictStr = ""
+    description: StrictStr = ""
+    citation: StrictStr = ""
+    solver: Keyword = "auto"
+    time_scale: Annotated[Number, Field(gt=0)] = 1.0
+    infected: list[StrictStr] = []
+    people: list[StrictStr] | None = None
+    population: StrictStr | None = None
+    rename: dict[str, StrictStr] = {}
+    data: DataSpec | None = None
+    equations: dict[str, Formula] = {}
+    initial: dict[str, Formula] = {}
+    orders: dict[str, Formula] = {}
+    parameters: dict[str, ParameterSpec] = {}
+    observe: dict[str, ObserveSpec] = {}
+    derived: dict[str, Formula] = {}
+    space: SpaceSpec | None = None
+    presets: dict[str, dict[str, Value]] = {}
+
+
+_KEYS: dict[str, type[BaseModel]] = {
+    "data": DataSpec,
+    "parameters": ParameterSpec,
+    "observe": ObserveSpec,
+    "space": SpaceSpec,
+}
+
+
+def normalised(document: dict[str, Any], name: str, partial: bool = False) -> dict[str, Any]:
+    """The document with every parameter as a table, once its shape has been checked.
+
+    A partial document is one layer of a study, whose [data] may be completed by another.
+    """
+    if isinstance(document.get("format"), int) and document["format"] > FORMAT:
+        raise FracfitError(f"{name} has format {document['format']}, from a newer fracfit. Upgrade fracfit.")
+    if isinstance(document.get("parameters"), dict):
+        tables = {key: v if isinstance(v, dict) else {"value": v} for key, v in document["parameters"].items()}
+        document = document | {"parameters": tables}
+    skip_data = partial and isinstance(document.get("data"), dict)
+    validated(document | {"data": None} if skip_data else document, name)
+    return document
+
+
+def validated(document: dict[str, Any], name: str) -> StudySpec:
+    try:
+        return StudySpec.model_validate(document)
+    except ValidationError as error:
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        raise FracfitError(f"{name}: {_explained(problems[0])}") from None
+
+
+def _explained(problem: Any) -> str:
+    path = [str(part) for part in problem["loc"]]
+    if problem["type"] == "extra_forbidden":
+        known = (_KEYS[path[0]] if len(path) > 1 else StudySpec).model_fields
+        misplaced = len(path) > 1 and path[-1] in StudySpec.model_fields
+        hint = "Move it to the top of the file, above every table." if misplaced else suggest(path[-1], known)
+        table = f" in [{'.'.join(path[:-1])}]" if path[:-1] else ""
+        return f"unknown key {path[-1]!r}{table}. {hint}"
+    in_union = any(part in ("float", "bool") for part in path[2:])
+    where = ".".join(part for part in path if part not in ("float", "bool"))
+    if "bounds" in path[2:]:
+        return f"the bounds of {path[1]} should be two finite numbers or dates. Write bounds = [low, high]."
+    if in_union:
+        hint = " To estimate it, write { bounds = [low, high] }." if path[0] == "parameters" else ""
+        return f"{where} = {problem['input']!r:.60} should be a finite number, or an expression in quotes.{hint}"
+    if problem["type"] == "missing":
+        return f"{where} is missing. Add it."
+    return f"{where} = {problem['input']!r:.60} is not valid. {problem['msg'].removeprefix('Value error, ')}."

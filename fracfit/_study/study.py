@@ -1,0 +1,127 @@
+"""A study in memory: a model, its parameters, and what is observed."""
+
+import datetime as dt
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from fracfit._errors import FracfitError
+from fracfit._loaders.dataset import Dataset
+from fracfit._models.expression import Expr
+from fracfit._models.model import Model
+from fracfit._study.priors import Prior
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A fixed `value`, or an estimated parameter with bounds and a prior; `value` is then its start, if it has one."""
+
+    value: float | None
+    prior: Prior | None = None
+    meaning: str = ""
+    unit: str = ""
+    is_date: bool = False
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        assert self.prior is not None
+        return self.prior.low, self.prior.high
+
+    @property
+    def is_logarithmic(self) -> bool:
+        """Whether searches and samplers move on the logarithm: the bounds are positive and far apart."""
+        low, high = self.bounds
+        return low > 0 and high >= 5 * low and not self.is_date
+
+    @property
+    def typical(self) -> float:
+        """The value, the start, or failing both the middle of the bounds."""
+        if self.value is not None:
+            return self.value
+        low, high = self.bounds
+        return (low * high) ** 0.5 if self.is_logarithmic else (low + high) / 2
+
+
+@dataclass(frozen=True)
+class Observation:
+    """How one series arises. `spread` is the noise model's dispersion or sigma; `weekday` names six parameters."""
+
+    kind: Literal["flow", "level"]
+    mean: Expr
+    noise: str
+    spread: Expr | None = None
+    correlation: Expr | None = None
+    weekday: tuple[str, ...] = ()
+    delay: Expr | None = None
+    delay_shape: float = 3.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """A model with its parameters and, if it is to be fitted, its data. Make one with `load_study`."""
+
+    name: str
+    model: Model
+    parameters: dict[str, Parameter]
+    observations: dict[str, Observation]
+    derived: dict[str, Expr]
+    data: Dataset | None
+    document: dict[str, Any]
+    solver: str = "auto"
+    warnings: tuple[str, ...] = ()
+    begin: int = 0  # the day on which the equations, and their memory, start
+    folder: Path = field(default_factory=Path)
+
+    def __repr__(self) -> str:
+        states, free = ", ".join(self.model.states), ", ".join(self.free) or "nothing"
+        series = ", ".join(self.data.series) if self.data else "no data"
+        return f"<Study {self.name!r}: states {states}; estimates {free}; from {series}>"
+
+    @property
+    def title(self) -> str:
+        return self.document.get("title") or self.name
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The names of the estimated parameters."""
+        return tuple(name for name, parameter in self.parameters.items() if parameter.prior)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Every parameter's fixed value, or its start."""
+        return {name: parameter.typical for name, parameter in self.parameters.items()}
+
+    @property
+    def orders(self) -> tuple[str, ...]:
+        """The parameters that are orders of a derivative."""
+        used = {order.name for order in self.model.orders.values()}
+        return tuple(name for name in self.parameters if name in used)
+
+    @property
+    def dataset(self) -> Dataset:
+        """The data, for work that cannot do without them."""
+        if self.data is None:
+            raise FracfitError(
+                f"{self.name} is a model without data. Add a [data] table, or give a data file and name the model: "
+                "fracfit fit cases.csv --model NAME --population N."
+            )
+        return self.data
+
+    def day_label(self, day: float) -> str:
+        """The date of the day that begins at t = `day`, or its number when the data have no dates."""
+        start = self.data.start if self.data else None
+        return str(start + dt.timedelta(days=int(day // 1))) if start else f"day {int(day // 1)}"
+
+    def fixing(self, values: dict[str, float]) -> "Study":
+        """The same study with some parameters fixed."""
+        fixed = {name: replace(self.parameters[name], value=float(v), prior=None) for name, v in values.items()}
+        return replace(self, parameters=self.parameters | fixed)
+
+    def classical(self) -> "Study":
+        """The same study with every order that is a parameter fixed at 1."""
+        return self.fixing(dict.fromkeys(self.orders, 1.0))
+
+    def within(self, begin: float, end: float) -> "Study":
+        """The same study with only the observations between two times."""
+        series = {name: series.within(begin, end) for name, series in self.dataset.series.items()}
+        return replace(self, data=replace(self.dataset, series=series))
