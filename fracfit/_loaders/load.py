@@ -1,66 +1,117 @@
 """A study's `[data]` table becomes a Dataset."""
 
 import datetime as dt
-import hashlib
-import io
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from fracfit._errors import FracfitError, suggest
-from fracfit._loaders.dataset import Dataset, Provenance, Request, Series
+from fracfit._loaders.bins import covariate, observed
+from fracfit._loaders.columns import find_column, population_of, read_column
+from fracfit._loaders.convert import Reading, convert
+from fracfit._loaders.dataset import Dataset, Request
+from fracfit._loaders.layouts import Table, read_table
+from fracfit._loaders.log import Log, quoted
+from fracfit._loaders.sources import BUNDLED_POPULATIONS, read_frame, read_source
+from fracfit._loaders.spans import Spans, Window
 from fracfit._loaders.spec import DataSpec, ordinal
-from fracfit._loaders.text import decode
+from fracfit._loaders.text import words
 
-_POPULATIONS = {"Italy": 60461828.0, "Ghana": 31072945.0}
+MAX_WINDOW_DAYS = 20_000
 
 
 def load(spec: DataSpec, requests: Sequence[Request], folder: Path, frame: pd.DataFrame | None = None) -> Dataset:
     """The requested series. `folder` resolves a relative path; `frame` takes the place of the source."""
-    provenance = Provenance("DataFrame")
-    if frame is None:
-        path = _bundled() if spec.source == "bundled" else folder / spec.source
-        if not path.is_file():
-            raise FracfitError(f"There is no file {path}. Check `source` under [data].")
-        raw = path.read_bytes()
-        provenance = Provenance(path.name, hashlib.sha256(raw).hexdigest())
-        frame = pd.read_csv(io.StringIO(decode(raw, path.name, spec.encoding)))
-    country = spec.country.title() if spec.country else None
-    if country and "country" in frame:
-        frame = frame[frame["country"] == country]
-    days = np.array([day.toordinal() for day in pd.to_datetime(frame["date"])])
-    first = int(days.min()) if spec.start is None else ordinal(spec.start)
-    last = int(days.max()) if spec.end is None else ordinal(spec.end)
-    found, warnings = {}, []
-    for request in requests:
-        if request.name not in frame:
-            raise FracfitError(f"There is no series {request.name!r}. {suggest(request.name, frame.columns)}")
-        daily = pd.Series(frame[request.name].to_numpy(float), days).reindex(range(first, last + 1))
-        found[request.name] = _series(daily, request, 7 if spec.interval == "week" else 1)
-        if request.kind != "covariate" and (daily < 0).any():
-            warnings.append(f"{request.name}: negative values were left out.")
-    return Dataset(
-        dt.date.fromordinal(first),
-        {name: series for name, series in found.items() if series.kind != "covariate"},
-        provenance,
-        {name: series for name, series in found.items() if series.kind == "covariate"},
-        country,
-        spec.population or _POPULATIONS.get(country or ""),
-        warnings=tuple(warnings),
-    )
+    return load_with_window(spec, requests, folder, frame)[0]
 
 
-def _bundled() -> Path:
-    package = Path(__file__).parents[1]
-    return (package / "_data" if (package / "_data").is_dir() else package.parent / "data") / "italy_ghana_2020.csv"
+def load_with_window(
+    spec: DataSpec, requests: Sequence[Request], folder: Path, frame: pd.DataFrame | None
+) -> tuple[Dataset, Window]:
+    """The same, with the window on the file's own calendar."""
+    log = Log()
+    _check_names(spec, requests, log)
+    grid, provenance = read_source(spec, folder, log) if frame is None else read_frame(frame)
+    table = read_table(grid, spec, log)
+    _check_overlap(table, spec)
+    bundled = BUNDLED_POPULATIONS.get(table.place or "") if provenance.source == "bundled" else None
+    population = spec.population or bundled or population_of(table)
+    readings = [Reading(one, find_column(table, one.name, spec), spec, population, log) for one in requests]
+    _check_columns(readings, table)
+    found = [(reading, _spans(table, reading)) for reading in readings]
+    window = _window(table, spec, [spans for _, spans in found], log)
+    series = {one.name: observed(spans, window, one) for one, spans in found if one.request.kind != "covariate"}
+    covariates = {one.name: covariate(spans, window, one) for one, spans in found if one.request.kind == "covariate"}
+    start = dt.date.fromordinal(window.first) if table.dated else None
+    provenance = replace(provenance, credit=provenance.credit or table.credit)
+    dataset = Dataset(start, series, provenance, covariates, table.place, population, (*log.notes,), (*log.warnings,))
+    return dataset, window
 
 
-def _series(daily: pd.Series, request: Request, width: int) -> Series:
-    if request.kind == "covariate":
-        return Series("covariate", np.arange(len(daily)), np.arange(len(daily)) + 1, daily.ffill().bfill().to_numpy())
-    bins = daily.to_numpy()[: len(daily) // width * width].reshape(-1, width)
-    values = bins.sum(axis=1) if request.kind == "flow" else bins[:, -1]
-    end = (np.flatnonzero(values >= 0) + 1) * width
-    return Series(request.kind, end - width, end, values[values >= 0])
+def _check_names(spec: DataSpec, requests: Sequence[Request], log: Log) -> None:
+    names = [request.name for request in requests]
+    for setting, given in (("columns", spec.columns), ("cumulative", spec.cumulative)):
+        for name in given if isinstance(given, dict) else ():
+            if name not in names:
+                log.warn(
+                    f"`{setting}` names {quoted(name)}, which is not among the series read. {suggest(name, names)}"
+                )
+
+
+def _check_columns(readings: list[Reading], table: Table) -> None:
+    """A column that does not say what it counts can stand for one series, not for two."""
+    guessed = [one for one in readings if not one.column.meaning.subject and not _is_named(one)]
+    if len(guessed) > 1:
+        raise FracfitError(
+            f"{table.grid.name} holds one series, but {guessed[0].name} and {guessed[1].name} are both wanted. "
+            "Give a table with a column for each."
+        )
+    for one in readings:
+        if words(one.column.header) != words(one.name):
+            assumed = "; nothing in the file says what it counts" if one in guessed else ""
+            one.log.note(f"{one.name} was read from the column {quoted(one.column.header)}{assumed}.")
+
+
+def _is_named(reading: Reading) -> bool:
+    return reading.name in (reading.spec.columns or {}) or words(reading.column.header) == words(reading.name)
+
+
+def _spans(table: Table, reading: Reading) -> Spans:
+    values = read_column(table, reading.column, reading.spec, reading.log)
+    if values.isna().all():
+        place = f" for {table.place}" if table.place else ""
+        raise FracfitError(f"{reading.label} has no numbers{place} in {table.grid.name}. Choose another series.")
+    return convert(values, reading)
+
+
+def _check_overlap(table: Table, spec: DataSpec) -> None:
+    rows = Window(min(table.days), max(table.days), table.dated)
+    for name, day in (("start", spec.start), ("end", spec.end)):
+        if day is not None and isinstance(day, int) == table.dated:
+            kind = "a date such as 2020-03-16" if table.dated else "a day number"
+            raise FracfitError(f"`{name}` is {day}, but {table.grid.name} runs from {rows}. Give {kind}.")
+    late = spec.start is not None and ordinal(spec.start) > rows.last
+    if late or (spec.end is not None and ordinal(spec.end) < rows.first):
+        raise FracfitError(
+            f"The window {f'starts on {spec.start}' if late else f'ends on {spec.end}'}, outside the data: "
+            f"{table.grid.name} runs from {rows}{f' for {table.place}' if table.place else ''}. "
+            "Choose `start` and `end` in that range."
+        )
+
+
+def _window(table: Table, spec: DataSpec, found: list[Spans], log: Log) -> Window:
+    """By default, from the first day that the first row covers to the last row."""
+    earliest = min([*table.days, *(int(spans.first[0]) for spans in found if len(spans))])
+    rows = Window(earliest, max(table.days), table.dated)
+    first = rows.first if spec.start is None else ordinal(spec.start)
+    window = Window(first, rows.last if spec.end is None else ordinal(spec.end), table.dated)
+    if (days := window.last - window.first + 1) > MAX_WINDOW_DAYS:
+        raise FracfitError(
+            f"The window from {window} is {days:,} days long; the limit is {MAX_WINDOW_DAYS:,}. "
+            "Look for a mistyped year, or set `start` and `end`."
+        )
+    if window.first < rows.first or window.last > rows.last:
+        log.warn(f"The window is {window}, but the data only run from {rows}.")
+    return window

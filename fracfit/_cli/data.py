@@ -1,0 +1,65 @@
+"""fracfit data: one series as a fit would see it."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+import typer
+
+
+def _option(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, show_default=False)
+
+
+def _file_option(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, show_default=False, rich_help_panel="When the file is ambiguous")
+
+
+def data(
+    source: Annotated[str, typer.Argument(help="A file, an address, 'owid' or 'bundled'.", show_default=False)],
+    series: Annotated[str, typer.Option(help="The series, or a column's name.", metavar="NAME")] = "new_cases",
+    country: Annotated[str | None, _option("A name, ISO code or alias.", "NAME")] = None,
+    start: Annotated[str | None, _option("The first day, as 2020-03-16 or a day number.", "DAY")] = None,
+    end: Annotated[str | None, _option("The last day.", "DAY")] = None,
+    interval: Annotated[str | None, _option("By default, as the data come.", "day|week")] = None,
+    population: Annotated[float | None, _option("Turns rates per million into counts.", "N")] = None,
+    kind: Annotated[str | None, _option("flow, level or covariate. By default, from the name.", "KIND")] = None,
+    merge_catch_up: Annotated[
+        bool, typer.Option("--merge-catch-up", help="Merge days without a report with the day after them.")
+    ] = False,
+    refresh: Annotated[bool, typer.Option("--refresh", help="Ask the server even if the cache is fresh.")] = False,
+    offline: Annotated[bool, typer.Option("--offline", help="Use the cache, never the network.")] = False,
+    column: Annotated[str | None, _file_option("The column that holds the series.", "HEADER")] = None,
+    date_column: Annotated[str | None, _file_option("The column of dates or day numbers.", "HEADER")] = None,
+    date_format: Annotated[str | None, _file_option("dmy, mdy, ymd or a pattern such as %d.%m.%Y.", "FORMAT")] = None,
+    decimal: Annotated[str | None, _file_option("The decimal mark: a point or a comma.", "MARK")] = None,
+    encoding: Annotated[str | None, _file_option("The text encoding, such as cp1251.", "NAME")] = None,
+    sheet: Annotated[str | None, _file_option("A workbook's sheet, by name or number.", "NAME")] = None,
+    duplicates: Annotated[str | None, _file_option("For rows with one date: first, last or sum.", "RULE")] = None,
+    cumulative: Annotated[bool | None, _file_option("Whether the column holds totals to difference.")] = None,
+) -> None:
+    """Print one series as CSV (date,value), as a fit would see it. The steps taken go to standard error."""
+    from fracfit._loaders.frames import load_data
+    from fracfit._progress import shown
+
+    options: dict[str, Any] = {
+        **{"country": country, "start": start, "end": end, "interval": interval, "population": population},
+        **{"kind": kind, "merge_catch_up": merge_catch_up or None, "refresh": refresh, "offline": offline},
+        **{"columns": {series: column} if column else None, "date_column": date_column, "date_format": date_format},
+        **{"decimal": decimal, "encoding": encoding, "sheet": sheet, "duplicates": duplicates},
+    }
+    with shown(True):
+        frame = load_data(source, series, cumulative=cumulative, **options)
+    print(*_account(series, frame.attrs), sep="\n", file=sys.stderr)
+    sys.stdout.write(frame.to_csv(index=False, lineterminator="\n", float_format="%.15g"))
+
+
+def _account(series: str, facts: Mapping[Any, Any]) -> Iterator[str]:
+    """Where the numbers came from, and what was done to them."""
+    population = facts["population"] and f"{facts['population']:,.0f}"
+    labelled = {"Source": facts["source"], "SHA-256": facts["sha256"], "Retrieved": facts["retrieved"]}
+    labelled |= {"Credit": facts["credit"], "Country": facts["country"], "Population": population}
+    yield from (f"{label}: {value}" for label, value in labelled.items() if value)
+    yield f"Series: {series}, read as a {facts['kind']}; {len(facts['days']):,} values"
+    yield from (f"Note: {note}" for note in facts["notes"])
+    yield from (f"Warning: {warning}" for warning in facts["warnings"])

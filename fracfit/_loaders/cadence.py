@@ -1,0 +1,97 @@
+"""Which days each reported count covers."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fracfit._loaders.log import Log, plural
+from fracfit._loaders.patterns import weekly_runs
+from fracfit._loaders.spans import Spans, Window
+
+_LONGEST_SILENCE = 14
+
+
+def on_their_days(values: pd.Series) -> Spans:
+    """Each value covers the day of its row."""
+    days = values.index.to_numpy(np.int64)
+    return Spans(days, days, values.to_numpy(float))
+
+
+def reported(values: pd.Series, name: str, log: Log) -> Spans:
+    """Counts at the cadence of their rows: daily, every so many days, or irregular."""
+    rows = on_their_days(values)
+    gaps = np.diff(rows.last)
+    if not len(gaps) or np.mean(gaps == 1) >= 0.6 or _switches(gaps):
+        return _mostly_daily(rows, gaps, name, log)
+    step = int(gaps.min())
+    if np.mean(gaps == step) >= 0.6 and not (gaps % step).any():
+        log.note(f"{name}: the rows are {step} days apart; each covers the {step} days that end on its date.")
+        return replace(rows, first=rows.last - step + 1)
+    log.note(f"{name}: the dates are irregular; each row covers the days since the row before.")
+    log.warn(f"{name}: the first row was left out, because the days that it covers are not known.")
+    return Spans(rows.last[:-1] + 1, rows.last[1:], rows.values[1:])
+
+
+def differenced(totals: pd.Series) -> Spans:
+    """The rise since the previous total. The first total has none to compare with, unless it is zero."""
+    known = on_their_days(totals.dropna())
+    rises = Spans(known.last[:-1] + 1, known.last[1:], np.round(np.diff(known.values), 9))
+    if len(rises) and known.values[0] == 0 and rises.lengths[0] == 1:
+        return Spans(np.r_[known.first[0], rises.first], known.last, np.r_[0.0, rises.values])
+    return rises
+
+
+def unpadded(spans: Spans, whole_first_week: bool) -> Spans:
+    """Weekly totals padded with zeros become weeks. Stretches of true daily counts stay as they are."""
+    closes = ~padding(spans)
+    if closes.all():
+        return spans
+    weeks = spans.joined(closes)
+    if not whole_first_week or weeks.lengths[0] == 7 or weeks.lengths[1] != 7:
+        return weeks
+    return replace(weeks, first=np.r_[weeks.last[0] - 6, weeks.first[1:]])
+
+
+def padding(spans: Spans) -> NDArray[np.bool_]:
+    """Which rows only fill the days between weekly reports."""
+    found = np.zeros(len(spans), bool)
+    reports = np.flatnonzero(np.nan_to_num(spans.values) != 0)
+    for first, last in weekly_runs(spans.last, spans.values):
+        begin = reports[reports < first].max(initial=-1) + 1
+        end = last if last < reports[-1] else len(spans)
+        found[begin:end] = (spans.last[begin:end] - spans.last[first]) % 7 != 0
+    return found
+
+
+def caught_up(spans: Spans, window: Window, name: str, log: Log) -> Spans:
+    """Each silence of up to two weeks (zeros, empty cells, missing rows) is joined to the report that ends it."""
+    first, closes, merged = spans.first.copy(), np.ones(len(spans), bool), 0
+    reports = np.flatnonzero(np.nan_to_num(spans.values) != 0)
+    for before, after in pairwise(reports):
+        if 0 < spans.first[after] - spans.last[before] - 1 <= _LONGEST_SILENCE and spans.values[after] > 0:
+            closes[before + 1 : after] = False
+            first[after] = spans.last[before] + 1
+            merged += bool(window.first <= first[after] and spans.last[after] <= window.last)
+    log.note(f"{name}: days without a report were merged with the catch-up day after them, {plural(merged, 'time')}.")
+    return replace(spans, first=first)[closes]
+
+
+def _switches(gaps: NDArray[np.int64]) -> bool:
+    """Whether the rows are daily for a time and weekly for another."""
+    return bool((gaps == 1).sum() >= 6 and np.mean((gaps == 1) | _weekly(gaps)) >= 0.9)
+
+
+def _weekly(gaps: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """The gaps that belong to a run of at least three weeks."""
+    triple = np.convolve(gaps == 7, np.ones(3))[1:-1] == 3
+    return np.convolve(triple, np.ones(3))[1:-1] > 0
+
+
+def _mostly_daily(rows: Spans, gaps: NDArray[np.int64], name: str, log: Log) -> Spans:
+    if len(gaps) < 3 or not (weekly := _weekly(gaps)).any():
+        return rows
+    log.note(f"{name}: {plural(weekly.sum(), 'row')} come a week apart; each covers the week that ends on its date.")
+    return replace(rows, first=rows.last - 6 * np.r_[weekly[0], weekly])

@@ -1,0 +1,145 @@
+"""Which column holds a requested series, and its value on each day."""
+
+import math
+from collections import defaultdict
+
+import pandas as pd
+
+from fracfit._errors import FracfitError, suggest
+from fracfit._loaders.layouts import Column, Table, choose_place
+from fracfit._loaders.log import Log, day_name, listing, plural, quoted
+from fracfit._loaders.meaning import Meaning, meaning_of
+from fracfit._loaders.numbers import decimal_mark, is_number, read_number
+from fracfit._loaders.spec import DataSpec, option, ordinal
+from fracfit._loaders.text import words
+
+
+def find_column(table: Table, name: str, spec: DataSpec) -> Column:
+    """The column that the user named, else the one called `name`, else the one that `name` can be derived from."""
+    header = (spec.columns or {}).get(name)
+    found = _called(table, header or name) or ([] if header else _related(table, meaning_of(name)))
+    if not found:
+        raise FracfitError(_unknown(table, name, header))
+    if all(column.by_place for column in found) and len(found) > 1:
+        raise FracfitError(choose_place(table.grid.name, [column.header for column in found]))
+    if any(table.grid.column(other.position) != table.grid.column(found[0].position) for other in found[1:]):
+        raise FracfitError(
+            f"{table.grid.name} has several columns that could be {name}: {listing(quoted(c.header) for c in found)}. "
+            f"Give them different names, or choose one with {_naming(name)}."
+        )
+    return found[0]
+
+
+def read_column(table: Table, column: Column, spec: DataSpec, log: Log) -> pd.Series:
+    """One value for each day that has a row, in time order; NaN where the cell is empty."""
+    rows: dict[int, list[tuple[int, float]]] = defaultdict(list)
+    for day, line, value in zip(table.days, table.grid.cells.index, _numbers(table, column, spec, log), strict=True):
+        rows[day].append((line, value))
+    repeated = [day for day, entries in rows.items() if len(entries) > 1]
+    values = pd.Series({day: _one_value(day, entries, table, column, spec) for day, entries in rows.items()})
+    if repeated and not table.summed:
+        rule = {"sum": "were summed", None: "agree, and were counted once"}.get(spec.duplicates)
+        log.note(
+            f"Several rows share {plural(len(repeated), 'date')}; they {rule or f'gave way to the {spec.duplicates}'}."
+        )
+    return values.sort_index()
+
+
+def population_of(table: Table) -> float | None:
+    """The figure in a `population` column, if the place has only one."""
+    cells = [cell for column in _called(table, "population") for cell in table.grid.column(column.position)]
+    values = {read_number(cell, ".") or read_number(cell, ",") for cell in set(cells) if is_number(cell)}
+    value = values.pop() if len(values) == 1 else None
+    return value if value and value > 0 and value.is_integer() else None
+
+
+def _called(table: Table, header: str) -> list[Column]:
+    key = words(header).replace(" ", "")
+    exact = [column for column in table.columns if column.header == header]
+    return exact or [column for column in table.columns if key and words(column.header).replace(" ", "") == key]
+
+
+def _related(table: Table, wanted: Meaning) -> list[Column]:
+    """The columns on the same subject that need the least done to them."""
+    found = [column for column in table.columns if wanted.subject and column.meaning.subject == wanted.subject]
+    numeric = [column for column in table.columns if any(map(is_number, table.grid.column(column.position)))]
+    if not found and all(not column.meaning.subject for column in numeric):
+        found = numeric
+    found = [column for column in found if _can_give(column, wanted)]
+    least = min((_distance(column.meaning, wanted) for column in found), default=None)
+    return [column for column in found if _distance(column.meaning, wanted) == least]
+
+
+def _can_give(column: Column, wanted: Meaning) -> bool:
+    """Totals, rates and smoothed series are never made here, only undone."""
+    has = column.meaning
+    if has == Meaning():
+        return True
+    totals = wanted.form != "total" or (has.form != "new" and not has.rolling)
+    return totals and wanted.per in (None, has.per) and wanted.rolling in (None, has.rolling)
+
+
+def _distance(has: Meaning, wanted: Meaning) -> tuple[bool, ...]:
+    return (
+        has.rolling != wanted.rolling,
+        has.per != wanted.per,
+        has.form not in (wanted.form or "new", None),
+        not has.form,
+    )
+
+
+def _unknown(table: Table, name: str, header: str | None) -> str:
+    file, first = table.grid.name, next(iter(table.columns), None)
+    if first and first.by_place and not header:
+        held = " ".join(filter(None, (first.meaning.form, first.meaning.subject)))
+        remedy = _naming(name, first.header)
+        return f"Going by its name, {file} holds {held}, not {name}. To overrule that, set {remedy}."
+    headers = [column.header for column in table.columns]
+    near = suggest(header or name, headers)
+    listed = f" Its columns are {listing(headers, 20)}." if near.startswith("Did") and len(headers) > 1 else ""
+    return f"{file} has no column {quoted(header or name)}. {near}{listed} Or name the column: {_naming(name)}."
+
+
+def _naming(name: str, header: str = "HEADER") -> str:
+    return f'`columns.{name} = "{header}"` under [data] (fracfit data: --column "{header}")'
+
+
+def _numbers(table: Table, column: Column, spec: DataSpec, log: Log) -> list[float]:
+    cells, where = table.grid.column(column.position), f"{table.grid.name}, column {quoted(column.header)}"
+    mark = spec.decimal or decimal_mark(cells, table.cells, table.grid.delimiter, where)
+    if any(
+        isinstance(cell, str) and is_number(cell) and ("," in cell or (mark == "," and "." in cell)) for cell in cells
+    ):
+        names = ("a decimal comma", "points") if mark == "," else ("a decimal point", "commas")
+        log.note(f"{where}: numbers were read with {names[0]}, and {names[1]} between thousands.")
+    values = [read_number(cell, mark) for cell in cells]
+    for day, line, cell, value in zip(table.days, table.grid.cells.index, cells, values, strict=True):
+        if value is None and _is_wanted(day, spec):
+            hint = " with this decimal mark (see `decimal`)" if is_number(cell) and isinstance(cell, str) else ""
+            raise FracfitError(
+                f"{where}, line {line}: {quoted(cell)} is not a number{hint}. Correct it, or leave the cell empty."
+            )
+    return [math.nan if value is None else value for value in values]
+
+
+def _one_value(day: int, entries: list[tuple[int, float]], table: Table, column: Column, spec: DataSpec) -> float:
+    if table.summed or spec.duplicates == "sum":
+        return sum(value for _, value in entries)
+    filled = [entry for entry in entries if not math.isnan(entry[1])] or entries[:1]
+    (line, value), *others = filled[::-1] if spec.duplicates == "last" else filled
+    rival = next((entry for entry in others if entry[1] != value), None)
+    if rival is None or spec.duplicates:
+        return value
+    if not _is_wanted(day, spec):
+        return math.nan
+    raise FracfitError(
+        f"{table.grid.name} has duplicate rows for {day_name(day, table.dated)}, with {quoted(column.header)} "
+        f"{value:.12g} on line {line} and {rival[1]:.12g} on line {rival[0]}. Remove one, or set "
+        + option("duplicates", '"last"')
+        + ' for corrections, "first", or "sum" for parts of a whole.'
+    )
+
+
+def _is_wanted(day: int, spec: DataSpec) -> bool:
+    """A fault outside the window does not stop the reading."""
+    return (spec.start is None or day >= ordinal(spec.start)) and (spec.end is None or day <= ordinal(spec.end))

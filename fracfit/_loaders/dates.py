@@ -1,0 +1,125 @@
+"""Dates as people write them. The order of day and month is settled for a whole column, never cell by cell."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+
+from fracfit._errors import FracfitError
+from fracfit._loaders.log import Log, quoted
+from fracfit._loaders.numbers import Cell
+from fracfit._loaders.spec import option
+from fracfit._loaders.text import words
+
+_MONTHS = (  # how the names begin in English, German, French, Spanish, Italian and Portuguese
+    "jan|ene|gen",
+    "fe[bv]",
+    "mar|mrz",
+    "a[pvb]r",
+    "ma[yig]",
+    "jun|juin|giu",
+    "jul|juil|lug",
+    "aug|aou|ago",
+    "se[pt]",
+    "o[ckut]t",
+    "nov",
+    "de[cz]|dic",
+)
+_CLOCK = re.compile(r"(?:T|,? +)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? *(?:[ap]m)? *(?:Z|UTC|GMT|[+-]\d\d:?\d*)?$", re.I)
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.I)
+_NUMERIC = re.compile(r"(\d{1,4}) ?([-/.\u5e74]) ?(\d{1,2}) ?(?:\2|\u6708) ?(\d{1,4})[.\u65e5]?", re.ASCII)
+_ISO_WEEK = re.compile(r"(\d{4})-?W(\d{1,2})", re.I | re.ASCII)
+_SERIAL_ZERO = dt.date(1899, 12, 30).toordinal()
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def is_date(cell: Cell) -> bool:
+    """Whether a cell is a date in some order. A bare number is not."""
+    return isinstance(cell, str) and 6 <= len(cell) < 60 and any(_read(cell, order) for order in _ORDERS)
+
+
+def read_dates(cells: Sequence[Cell], date_format: str | None, where: str, log: Log) -> list[int | None]:
+    """Each cell's day, counted from 0001-01-01; None where it is not a date."""
+    texts = [cell if isinstance(cell, str) else f"{cell:.0f}" for cell in cells]
+    if date_format:
+        return [_read(text, date_format) or _packed(text) for text in texts]
+    if not any(map(is_date, texts)):
+        return _from_numbers(cells, texts, where, log)
+    readings = _best({order: [_read(text, order) for text in texts] for order in _ORDERS})
+    (order, days), *rivals = readings.items()
+    for rival, other in rivals:
+        if other != days:
+            raise FracfitError(_ambiguity(texts, {order: days, rival: other}, where))
+    if not rivals:
+        log.note(f"Dates were read {_ORDERS[order]}.")
+    return days
+
+
+def _read(text: str, order: str) -> int | None:
+    try:
+        date = dt.datetime.strptime(text, order) if "%" in order else _parsed(text, order)
+    except (ValueError, re.error):
+        return None
+    return date.toordinal() if date and 1000 <= date.year <= 2999 else None
+
+
+def _parsed(text: str, order: str) -> dt.date | None:
+    text = _WEEKDAY.sub("", _CLOCK.sub("", text.strip()))
+    if numeric := _NUMERIC.fullmatch(text):
+        first, _, second, third = numeric.groups()
+        if len(first) == 4:
+            return _date(first, second, third)
+        parts = dict(zip(order, (first, second, third), strict=True))
+        return _date(parts["y"], parts["m"], parts["d"]) if len(parts["d"]) <= 2 else None
+    if week := _ISO_WEEK.fullmatch(text):
+        return dt.date.fromisocalendar(int(week[1]), int(week[2]), 7)
+    return _with_month_name(text) if re.search(r"\d\D+\d", text) else None
+
+
+def _with_month_name(text: str) -> dt.date | None:
+    parts = re.findall(r"[0-9]+|[a-z]+", words(text))
+    numbers = [part for part in parts if part.isdigit()]
+    names = [part for part in parts if part.isalpha() and part not in ("st", "nd", "rd", "th", "of", "de", "er")]
+    months = [month for month, start in enumerate(_MONTHS, 1) if len(names) == 1 and re.match(start, names[0])]
+    if len(numbers) != 2 or not months:
+        return None
+    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    return _date(year, str(months[0]), day)
+
+
+def _date(year: str, month: str, day: str) -> dt.date | None:
+    if len(year) not in (2, 4) or len(day) > 2:
+        return None
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    return dt.date(century + int(year), int(month), int(day))
+
+
+def _best(readings: dict[str, list[int | None]]) -> dict[str, list[int | None]]:
+    """The orders that read the most cells. Taking the days of '24/02/20' for years scatters them over decades."""
+    fewest = min(days.count(None) for days in readings.values())
+    best = {order: days for order, days in readings.items() if days.count(None) == fewest}
+    spans = {order: max(filter(None, days)) - min(filter(None, days)) for order, days in best.items()}
+    return {order: days for order, days in best.items() if spans[order] <= 5 * min(spans.values()) + 366}
+
+
+def _ambiguity(texts: list[str], readings: dict[str, list[int | None]], where: str) -> str:
+    (first, one), (second, other) = readings.items()
+    text = next(text for text, a, b in zip(texts, one, other, strict=True) if a != b)
+    choice = option("date_format", f'"{first}"')
+    return (
+        f"{where}: the dates are ambiguous: {quoted(text)} could be {_ORDERS[first]} or {_ORDERS[second]}. "
+        f'Set {choice} for {_ORDERS[first]}, or "{second}" for {_ORDERS[second]}.'
+    )
+
+
+def _from_numbers(cells: Sequence[Cell], texts: list[str], where: str, log: Log) -> list[int | None]:
+    """Dates packed as 20200224, or a spreadsheet's count of days since 1899-12-30."""
+    if any(packed := [_packed(text) for text in texts]):
+        return packed
+    serials = [re.fullmatch(r"([3-5][0-9]{4})([.,][0-9]*)?", str(cell)) for cell in cells]
+    if any(serials):
+        log.note(f"{where}: the numbers were read as a spreadsheet's serial dates.")
+    return [_SERIAL_ZERO + int(serial[1]) if serial else None for serial in serials]
+
+
+def _packed(text: str) -> int | None:
+    return _read(text, "%Y%m%d") if len(text) == 8 and text.isdecimal() else None

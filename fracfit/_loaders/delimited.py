@@ -1,0 +1,58 @@
+"""Delimited text becomes a grid of cells. The delimiter is the one that reveals a header."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+
+from fracfit._errors import FracfitError
+from fracfit._loaders.grid import Grid, Row, from_rows
+from fracfit._loaders.header import TOP_ROWS, find_header
+
+_END = "\0"  # decoding removes this character, so as a last line it shows whether a quote was left open
+
+
+def read_delimited(text: str, name: str, date_column: str | None, lines: Sequence[int] | None = None) -> Grid:
+    """The table in `text`. `lines` gives the file's line numbers when the text is an extract of it."""
+    _refuse_other_formats(text.lstrip(), name)
+    delimiter = _delimiter(text, name, date_column)
+    *rows, (last, cells) = _rows(text + "\n" + _END, delimiter, name)
+    if cells != [_END]:
+        raise FracfitError(f"{name}, line {last}: a quotation mark is never closed. Close or remove it.")
+    if lines:
+        rows = [(lines[number - 1], cells) for number, cells in rows]
+    return from_rows(rows, name, date_column, delimiter)
+
+
+def _refuse_other_formats(text: str, name: str) -> None:
+    if not text:
+        raise FracfitError(f"{name} is empty. Export or download it again.")
+    if re.match(r"<[!?a-zA-Z]", text):
+        raise FracfitError(f"{name} is an HTML or XML page, not a table. Download the raw CSV file instead.")
+    if re.match(r'\{\s*"|\[\s*[\[{]', text):
+        raise FracfitError(f"{name} is JSON, not a table. Convert it to CSV.")
+
+
+def _delimiter(text: str, name: str, date_column: str | None) -> str:
+    scores = {}
+    for delimiter in "\t;,| ":
+        with suppress(FracfitError):
+            header = find_header(list(islice(_rows(text[:1_000_000], delimiter, name), TOP_ROWS)), date_column)
+            if header:
+                scores[delimiter] = (header.has_time, delimiter != " ", header.names)
+    return max(scores, key=scores.__getitem__, default=",")
+
+
+def _rows(text: str, delimiter: str, name: str) -> Iterator[Row]:
+    """The rows that are not blank, each with the line on which it begins."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if any(map(str.strip, cells)):
+                yield number, list(cells)
+            number = reader.line_num + 1
+    except csv.Error:
+        raise FracfitError(f"{name}, line {number}: a cell is too long. Look for an unclosed quotation mark.") from None

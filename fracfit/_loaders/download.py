@@ -1,0 +1,150 @@
+"""One address becomes one whole file: streamed, with time-outs and bounded retries."""
+
+import datetime as dt
+import time
+from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
+from pathlib import Path
+from typing import BinaryIO
+
+import requests
+
+from fracfit._errors import FracfitError
+from fracfit._files import replacing
+from fracfit._loaders.archive import check_size, unpacked
+from fracfit._loaders.text import encoding_of
+from fracfit._progress import bar
+from fracfit._version import __version__
+
+ATTEMPTS = 3
+TIMEOUT_SECONDS = 15.0
+BACKOFF_SECONDS = 1.0
+LONGEST_WAIT_SECONDS = 60.0
+_REFUSALS = {
+    401: "the address needs a login",
+    403: "access is forbidden; for a chart of Our World in Data, its data may not be redistributed",
+    404: "there is no such file or chart; check the address",
+    429: "too many requests; try again later",
+}
+
+
+class DownloadError(FracfitError):
+    """A download that failed. `wait` is the least pause before another try; None when trying again cannot help."""
+
+    def __init__(self, reason: str, wait: float | None = None) -> None:
+        super().__init__(reason)
+        self.wait = wait
+
+
+@dataclass(frozen=True)
+class Validators:
+    """What the server said about a file's version, to be sent back when asking whether it has changed."""
+
+    etag: str = ""
+    modified: str = ""
+
+
+def download(url: str, path: Path, known: Validators) -> Validators:
+    """Bring `path` up to date. It is replaced by a whole table, or left as it was."""
+    for attempt in range(ATTEMPTS - 1):
+        try:
+            return _attempt(url, path, known)
+        except DownloadError as error:
+            if error.wait is None or error.wait > LONGEST_WAIT_SECONDS:
+                raise
+            time.sleep(max(error.wait, BACKOFF_SECONDS * 2**attempt))
+    return _attempt(url, path, known)
+
+
+def _attempt(url: str, path: Path, known: Validators) -> Validators:
+    headers = {"User-Agent": f"fracfit/{__version__}", "If-None-Match": known.etag, "If-Modified-Since": known.modified}
+    sent = {name: value for name, value in headers.items() if value}
+    try:
+        with requests.get(url, headers=sent, stream=True, timeout=TIMEOUT_SECONDS) as response:
+            if response.status_code == 304 and known != Validators():
+                return known
+            _check_status(response)
+            with replacing(path) as file:
+                _copy(response, file)
+                _check_table(Path(file.name), _is_framed(response))
+            return Validators(response.headers.get("ETag", ""), response.headers.get("Last-Modified", ""))
+    except FracfitError:
+        raise
+    except (requests.RequestException, ValueError) as error:
+        raise _explained(error) from None
+
+
+def _explained(error: Exception) -> DownloadError:
+    if isinstance(error, requests.exceptions.SSLError):
+        return DownloadError("the server's certificate could not be verified")
+    if isinstance(error, requests.Timeout) or "timed out" in str(error):
+        return DownloadError(f"the connection timed out after {TIMEOUT_SECONDS:g} seconds of silence", 0)
+    if isinstance(error, requests.exceptions.ChunkedEncodingError | requests.exceptions.ContentDecodingError):
+        return DownloadError("the download was cut off", 0)
+    if isinstance(error, requests.ConnectionError):
+        return DownloadError("the server could not be reached; check the network connection", 0)
+    return DownloadError(f"the address does not work ({type(error).__name__})")
+
+
+def _check_status(response: requests.Response) -> None:
+    status = response.status_code
+    if status == 200:
+        return
+    reason = f"HTTP {status}, {_REFUSALS.get(status, 'the server failed' if status >= 500 else 'no file was sent')}"
+    if status < 500 and status not in (408, 429):
+        raise DownloadError(reason)
+    wait = _retry_after(response.headers.get("Retry-After", ""))
+    raise DownloadError(reason + (f" (it asks for a pause of {wait:.0f} seconds)" if wait else ""), wait)
+
+
+def _retry_after(header: str) -> float:
+    """Seconds to wait. The header holds a number of seconds or a date (RFC 9110, 10.2.3)."""
+    if header.strip().isdecimal():
+        return float(header)
+    try:
+        return max((parsedate_to_datetime(header) - dt.datetime.now(dt.UTC)).total_seconds(), 0.0)
+    except (ValueError, TypeError):
+        return 0.0
+
+
+def _copy(response: requests.Response, file: BinaryIO) -> None:
+    length = response.headers.get("Content-Length", "")
+    total = int(length) if length.isdecimal() else None
+    check_size(total or 0, "The download")
+    with bar("Downloading", total) as update:
+        for chunk in response.iter_content(1 << 18):
+            file.write(chunk)
+            check_size(file.tell(), "The download")
+            update(response.raw.tell() or file.tell(), f"{file.tell() / 1e6:.1f} MB")
+    if total is not None and response.raw.tell() < total and "Transfer-Encoding" not in response.headers:
+        raise DownloadError("the download was cut off", 0)
+    file.flush()
+
+
+def _is_framed(response: requests.Response) -> bool:
+    """Whether the protocol marks the body's end, so that a cut would have been noticed."""
+    return "Content-Length" in response.headers or "Transfer-Encoding" in response.headers
+
+
+def _check_table(path: Path, framed: bool) -> None:
+    try:
+        with unpacked(path, "the file") as (stream, _):
+            head = last = stream.read(1 << 16)
+            size = len(head)
+            while chunk := stream.read(1 << 20):  # reading to the end verifies an archive's checksum
+                last, size = chunk, size + len(chunk)
+                check_size(size, "the file")
+    except FracfitError as error:
+        raise DownloadError(str(error).rstrip(".")) from None
+    if not head.startswith(b"PK"):
+        _check_text(head.decode(encoding_of(head), "replace").lstrip("\ufeff").strip())
+        if not framed and size == path.stat().st_size and not last.rstrip(b"\0").endswith((b"\n", b"\r")):
+            raise DownloadError("the download was cut off in the middle of a line", 0)
+
+
+def _check_text(head: str) -> None:
+    if head.startswith("<") or "<html" in head[:1000].lower():
+        raise DownloadError("the server sent an HTML page, not a table (a chart's data address ends in .csv)")
+    rows = [line for line in head.splitlines() if any(char.isdigit() for char in line)]
+    if head.startswith(("{", "[")) or len(rows) < 2:
+        raise DownloadError("the server's answer is not a table")

@@ -1,0 +1,137 @@
+"""One place's rows out of a large text file, in one pass and little memory. The result is cached."""
+
+import csv
+import hashlib
+import io
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+from fracfit._errors import FracfitError
+from fracfit._files import cache_folder, write_atomically
+from fracfit._loaders.archive import MAX_TABLE_BYTES, check_size
+from fracfit._loaders.delimited import read_delimited
+from fracfit._loaders.grid import Grid
+from fracfit._loaders.places import place_column, same_place
+from fracfit._loaders.spec import DataSpec
+from fracfit._loaders.text import encoding_of, mend, tidy
+from fracfit._version import __version__
+
+_HEAD_CHARACTERS = 200_000
+_LONGEST_RECORD = 1_000_000
+_MOST_PLACES = 100_000
+
+
+@dataclass(frozen=True)
+class _Extract:
+    """The header and the kept records as text, the file's line number of each line, and every place in the file."""
+
+    text: str
+    lines: list[int]
+    places: list[str]
+    sha256: str
+
+
+def read_large(path: Path, stream: IO[bytes], head: bytes, name: str, spec: DataSpec) -> tuple[Grid, str] | None:
+    """The grid of `spec.country` and the file's SHA-256; None, with the stream untouched, if no column names places."""
+    encoding = encoding_of(head[: head.rfind(b"\n") + 1] or head, spec.encoding)
+    sample = _sample(head, encoding, name, spec)
+    if sample is None or (column := place_column(sample.header)) is None or spec.duplicates == "sum":
+        return None
+    store, stamp = _store(path, spec)
+    extract = _recall(store, stamp)
+    if extract is None:
+        stream.seek(0)
+        text = io.TextIOWrapper(stream, encoding, "surrogateescape" if encoding == "utf-8" else "replace")
+        extract = _scan(_records(text, name, sample.delimiter), sample, column, spec.country, _checksum(path))
+        with suppress(OSError):
+            write_atomically(store, json.dumps({"stamp": stamp, "extract": asdict(extract)}))
+    grid = read_delimited(extract.text, name, spec.date_column, extract.lines)
+    return replace(grid, places=tuple(extract.places)), extract.sha256
+
+
+def _sample(head: bytes, encoding: str, name: str, spec: DataSpec) -> Grid | None:
+    """The file's first rows, cut where no quote is open."""
+    try:
+        text = head.decode(encoding, "replace")[:_HEAD_CHARACTERS].lstrip("\ufeff")
+    except LookupError:
+        return None
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")[:-1][:200]
+    while sum(line.count('"') for line in lines) % 2:
+        lines.pop()
+    return read_delimited("\n".join(lines), name, spec.date_column) if lines else None
+
+
+def _records(text: IO[str], name: str, delimiter: str) -> Iterator[tuple[int, str]]:
+    """Each record with its line number. A record runs over several lines while a quoted cell is open."""
+    size = 0
+    lines = enumerate(iter(partial(text.readline, _LONGEST_RECORD), ""), 1)
+    for number, record in lines:
+        while '"' in record and _is_open(record, delimiter) and len(record) < _LONGEST_RECORD:
+            if (more := next(lines, None)) is None:
+                raise FracfitError(f"{name}, line {number}: a quotation mark is never closed. Close or remove it.")
+            record += more[1]
+        if len(record) >= _LONGEST_RECORD:
+            raise FracfitError(f"{name}, line {number}: the row is too long. Look for an unclosed quotation mark.")
+        size += len(record)
+        if number % 64 == 0:
+            check_size(size, name)
+        yield number, record
+
+
+def _is_open(record: str, delimiter: str) -> bool:
+    return record.count('"') % 2 == 1 and (record.startswith('"') or delimiter + '"' in record)
+
+
+def _scan(records: Iterator[tuple[int, str]], sample: Grid, column: int, country: str | None, sha256: str) -> _Extract:
+    """Keep the wanted place's records, and the first place's in case it is the only one."""
+    wanted: dict[str, bool] = {}
+    lines: list[int] = []
+    kept, size, first = [], 0, sample.cells.index[0]
+    for number, record in records:
+        if number >= first:
+            place = _cell(record, column, sample.delimiter)
+            if place not in wanted:
+                wanted[place] = not wanted or same_place(mend(place), country or next(iter(wanted)))
+                if len(wanted) > _MOST_PLACES:
+                    raise FracfitError(f"{sample.name} names over {_MOST_PLACES:,} places. Save the one that you need.")
+            if not wanted[place]:
+                continue
+        kept.append(record)
+        lines.extend(range(number, number + max(record.count("\n"), 1)))
+        check_size(size := size + len(record), f"The table of one place in {sample.name}", MAX_TABLE_BYTES)
+    text = mend("".join(kept)).replace("\0", "").lstrip("\ufeff")
+    return _Extract(text, lines, [tidy(mend(place)) for place in wanted], sha256)
+
+
+def _cell(record: str, column: int, delimiter: str) -> str:
+    cells = record.split(delimiter, column + 1)
+    if '"' in record or delimiter == " ":
+        with suppress(csv.Error):
+            cells = next(csv.reader([record], delimiter=delimiter, skipinitialspace=True))
+    return cells[column] if column < len(cells) else ""
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _store(path: Path, spec: DataSpec) -> tuple[Path, str]:
+    """Where the extract is kept, and a stamp that changes whenever the file does."""
+    key = ascii((str(path.resolve()), (spec.country or "").casefold(), spec.encoding, spec.date_column))
+    status = path.stat()
+    stamp = f"{__version__} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+    return cache_folder() / "extracts" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.json", stamp
+
+
+def _recall(store: Path, stamp: str) -> _Extract | None:
+    try:
+        record = json.loads(store.read_bytes())
+        return _Extract(**record["extract"]) if record["stamp"] == stamp else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None

@@ -1,0 +1,84 @@
+"""One series as a DataFrame, as a fit would see it."""
+
+import datetime as dt
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from fracfit._errors import FracfitError, suggest
+from fracfit._loaders.dataset import Dataset, Kind, Request
+from fracfit._loaders.load import load_with_window
+from fracfit._loaders.meaning import usual_kind
+from fracfit._loaders.spans import Window
+from fracfit._loaders.spec import DataSpec
+
+_EPOCH = dt.date(1970, 1, 1).toordinal()
+
+
+def load_data(
+    source: str | os.PathLike[str] | pd.DataFrame,
+    series: str = "new_cases",
+    *,
+    kind: Kind | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """One series from a path, an address, "bundled", "owid" or a DataFrame.
+
+    The result has the columns `date` (an interval's last day; a day number if the table counts days) and `value`.
+    `kind` is "flow", "level" or "covariate"; by default totals and head counts are levels, and the rest flows.
+    `options` are those of a study's `[data]` table: `country`, `start`, `end`, `interval`, `population`, `columns`...
+    `.attrs` holds `source`, `sha256`, `retrieved`, `credit`, `country`, `population`, `kind`, `days` (the length of
+    each interval), `notes` and `warnings`.
+    """
+    if kind not in (None, *get_args(Kind)):
+        raise FracfitError(f"There is no kind {kind!r}. {suggest(str(kind), get_args(Kind))}")
+    if not isinstance(series, str):
+        raise FracfitError(f'`series` is the name of one series, such as "new_cases", not {series!r}.')
+    if isinstance(source, str | os.PathLike):
+        spec, frame = _spec(os.fspath(source), options), None
+    else:
+        spec, frame = _spec("DataFrame", options), source if source is not None else pd.DataFrame()
+    request = Request(series, kind or ("flow" if spec.cumulative is not None else usual_kind(series)))
+    return _frame(*load_with_window(spec, [request], Path(), frame), series)
+
+
+def load_owid(country: str, series: str = "new_cases", *, kind: Kind | None = None, **options: Any) -> pd.DataFrame:
+    """One country's series from Our World in Data, by name, ISO code or alias; otherwise as `load_data`.
+
+    The download is cached. `refresh=True` asks the server again, and `offline=True` never does.
+    """
+    return load_data("owid", series, kind=kind, country=country, **options)
+
+
+def _spec(source: str, options: dict[str, Any]) -> DataSpec:
+    for name in options:
+        if name not in DataSpec.model_fields:
+            raise FracfitError(f"There is no data option {name!r}. {suggest(name, DataSpec.model_fields)}")
+    try:
+        return DataSpec(source=source, **options)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        where = f"Bad `{fault['loc'][0]}`: " if fault["loc"] else ""
+        raise FracfitError(f"{where}{fault['msg'].removeprefix('Value error, ')}.") from None
+
+
+def _frame(dataset: Dataset, window: Window, name: str) -> pd.DataFrame:
+    series = (dataset.series | dataset.covariates)[name]
+    days = window.first + series.end - 1
+    dates = (days - _EPOCH).astype("datetime64[D]").astype("datetime64[us]") if window.dated else days
+    frame = pd.DataFrame({"date": dates, "value": series.values})
+    frame.attrs.update(
+        asdict(dataset.provenance),
+        country=dataset.country,
+        population=dataset.population,
+        kind=series.kind,
+        days=np.subtract(series.end, series.begin).tolist(),
+        notes=list(dataset.notes),
+        warnings=list(dataset.warnings),
+    )
+    return frame

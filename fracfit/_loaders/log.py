@@ -1,0 +1,42 @@
+"""The record of what was done to the numbers on their way from the file."""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Log:
+    """`notes` are steps taken; `warnings` say what was left out or looks wrong. Neither repeats itself."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listing(items: Iterable[str], most: int = 12) -> str:
+    """Items joined by commas, cut short when there are many."""
+    every = list(items)
+    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")
+
+
+def quoted(cell: object) -> str:
+    """A user's text in quotes, short enough for a message."""
+    text = str(cell)
+    return repr(text if len(text) <= 120 else text[:117] + "...")
+
+
+def day_name(day: int, dated: bool) -> str:
+    """A day as users write it."""
+    return dt.date.fromordinal(max(int(day), 1)).isoformat() if dated else f"day {day}"

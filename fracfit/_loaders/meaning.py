@@ -1,0 +1,82 @@
+"""What a column's name says about its numbers: their subject, and whether they are totals, rates or smoothed."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from fracfit._loaders.dataset import Kind
+from fracfit._loaders.text import words
+
+_PER = {
+    r"per (1 ?m\b|(1 )?million|1 ?000 ?000)": 1e6,
+    r"per (100 ?000|100 ?k|hundred thousand)": 1e5,
+    r"per 10 ?000": 1e4,
+    r"per (thousand|1 ?000)": 1e3,
+    r"per (hundred|100)\b": 1e2,
+}
+_MEAN = re.compile(r"\b(smoothed|smooth|average|avg|mean|ma ?7|7 ?d?ma)\b")
+_SUM = re.compile(r"\b(weekly|biweekly|rolling|moving|(7|14|seven) ?(days?|d))\b")
+_TOTAL = re.compile(r"\b(totale?s?|cumulative|cumulated|cumul|cum|to date)\b")
+_NEW = re.compile(r"\b(new|daily|incident|per day|nuovi|nuevos|nouveaux|neue|novos)\b")
+_FILLER = re.compile(r"\b(of|due to|covid( ?19)?|people|population|reported|number|count|right|aligned|sum|in|the)\b")
+_SYNONYMS = {
+    **dict.fromkeys(("case", "confirmed", "incidence", "casos", "casi", "cas", "falle", "faelle"), "cases"),
+    **dict.fromkeys(("death", "fatalities", "decessi", "muertes", "deces", "todesfalle"), "deaths"),
+    "hospital": "hosp",
+    "occupancy": "patients",
+}
+_UNNAMED = {"", "value", "values", "counts", "n", "y", "observed"}
+_LEVEL = re.compile(
+    r"\b(patients|hospitali[sz]ed|active|current\w*|prevalence|infected|infectious|index|rate|ricoverati|intensiva)\b"
+)
+_IN_FILE_NAME = re.compile(
+    r"\b((new|daily|total|cumulative|weekly|biweekly) )*(confirmed |covid (19 )?)*"
+    r"(cases|deaths|confirmed|recovered|tests)\b( smoothed)?( per (million|thousand|hundred|100k))?"
+)
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """`subject` is empty where the name does not say. `per` is the number of people that a rate refers to."""
+
+    subject: str = ""
+    form: Literal["new", "total"] | None = None
+    per: float | None = None
+    rolling: Literal["mean", "sum"] | None = None
+    days: int = 7
+
+
+def meaning_of(name: str) -> Meaning:
+    """Read a header, or the name of a requested series."""
+    text = words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    per = next((people for pattern, people in _PER.items() if re.search(pattern, text)), None)
+    return Meaning(
+        _subject(text),
+        "new" if _NEW.search(text) else "total" if _TOTAL.search(text) and not _SUM.search(text) else None,
+        per,
+        "mean" if _MEAN.search(text) else "sum" if _SUM.search(text) else None,
+        14 if re.search(r"biweekly|\b14 ?d", text) else 7,
+    )
+
+
+def meaning_of_file(name: str) -> Meaning:
+    """What a file with a column for each country or day holds. Only its name can say, as in total_cases.csv."""
+    found = list(_IN_FILE_NAME.finditer(words(name)))
+    return meaning_of(found[0][0]) if len(found) == 1 else Meaning()
+
+
+def usual_kind(name: str) -> Kind:
+    """How a series is read when no study says: totals and head counts are levels, the rest flows."""
+    meaning = meaning_of(name)
+    level = meaning.form == "total" or (_LEVEL.search(meaning.subject) and not re.search(r"\bnew\b", words(name)))
+    return "level" if level or meaning.subject in ("hosp", "icu") else "flow"
+
+
+def _subject(text: str) -> str:
+    for pattern in (*_PER, *(known.pattern for known in (_MEAN, _SUM, _TOTAL, _NEW, _FILLER))):
+        text = re.sub(pattern, " ", text)
+    parts = set(text.split())
+    if len(parts) > 1:
+        parts.discard("confirmed")
+    subject = " ".join(sorted({_SYNONYMS.get(part, part) for part in parts}))
+    return "" if subject in _UNNAMED else subject

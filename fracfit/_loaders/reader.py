@@ -1,0 +1,39 @@
+"""A file of any supported format becomes a grid of cells."""
+
+import hashlib
+from pathlib import Path
+
+from fracfit._errors import FracfitError
+from fracfit._loaders.archive import MAX_TABLE_BYTES, check_size, unpacked
+from fracfit._loaders.delimited import read_delimited
+from fracfit._loaders.extract import read_large
+from fracfit._loaders.grid import Grid
+from fracfit._loaders.log import Log
+from fracfit._loaders.spec import DataSpec
+from fracfit._loaders.text import decode, encoding_of
+from fracfit._loaders.workbook import read_workbook
+
+LARGE_BYTES = 2_000_000
+_FOREIGN = {b"\xd0\xcf\x11\xe0": "an old or protected Excel file", b"%PDF": "a PDF", b"PAR1": "a Parquet file"}
+
+
+def read_grid(path: Path, name: str, spec: DataSpec, log: Log) -> tuple[Grid, str]:
+    """The file's cells and its SHA-256. Of a large file with many places, only one place's rows are kept."""
+    with unpacked(path, name) as (stream, inner):
+        raw = stream.read(LARGE_BYTES)
+        if raw[:4] in _FOREIGN:
+            raise FracfitError(f"{inner} is {_FOREIGN[raw[:4]]}. Save its table as CSV or xlsx.")
+        workbook = raw.startswith(b"PK\x03\x04")
+        if len(raw) == LARGE_BYTES and not workbook and (found := read_large(path, stream, raw, inner, spec)):
+            return found
+        raw += stream.read(MAX_TABLE_BYTES)
+        check_size(len(raw), inner, MAX_TABLE_BYTES)
+        grid = read_workbook(raw, inner, spec, log) if workbook else _read_text(raw, inner, spec, log)
+        return grid, hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _read_text(raw: bytes, name: str, spec: DataSpec, log: Log) -> Grid:
+    encoding = encoding_of(raw, spec.encoding)
+    if not spec.encoding and not encoding.startswith("utf"):
+        log.note(f"{name} is not UTF-8, and was read as {encoding}. If its names look wrong, set `encoding`.")
+    return read_delimited(decode(raw, name, encoding), name, spec.date_column)

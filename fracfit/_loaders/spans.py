@@ -1,0 +1,56 @@
+"""Values with the days that each covers, and the window that they are cut to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracfit._loaders.log import day_name, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Spans:
+    """Value i covers the days `first[i]` to `last[i]`, both included, on the file's calendar. NaN is an empty cell."""
+
+    first: NDArray[np.int64]
+    last: NDArray[np.int64]
+    values: NDArray[np.float64]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, keep: NDArray | slice) -> "Spans":
+        return Spans(self.first[keep], self.last[keep], self.values[keep])
+
+    @property
+    def lengths(self) -> NDArray[np.int64]:
+        return self.last - self.first + 1
+
+    def joined(self, closes: NDArray[np.bool_]) -> "Spans":
+        """Each value not marked in `closes` is a silent day: the next marked one covers it."""
+        ends = np.flatnonzero(closes)
+        begins = np.concatenate([[0], ends + 1])[:-1]
+        return Spans(self.first[begins], self.last[ends], self.values[ends])
+
+
+@dataclass(frozen=True)
+class Window:
+    """The days `first` to `last`, both included. The first begins at t = 0."""
+
+    first: int
+    last: int
+    dated: bool
+
+    def __str__(self) -> str:
+        return self.stretch(self.first, self.last)
+
+    def day(self, day: int) -> str:
+        return day_name(day, self.dated)
+
+    def stretch(self, first: int, last: int) -> str:
+        return self.day(first) if first == last else f"{self.day(first)} to {self.day(last)}"
+
+    def stretches(self, spans: Spans) -> str:
+        """The days covered, with neighbours run together."""
+        breaks = np.flatnonzero(spans.first[1:] > spans.last[:-1] + 1)
+        return listing(map(self.stretch, spans.first[np.r_[0, breaks + 1]], spans.last[np.r_[breaks, -1]]))

@@ -1,0 +1,71 @@
+"""An xlsx workbook becomes a grid of cells."""
+
+import io
+import warnings
+import zipfile
+from typing import Any
+
+from fracfit._errors import FracfitError, suggest
+from fracfit._loaders.archive import MAX_TABLE_BYTES, check_size
+from fracfit._loaders.grid import Grid, Row, as_cell, from_rows
+from fracfit._loaders.header import find_header
+from fracfit._loaders.log import Log, listing, quoted
+from fracfit._loaders.spec import DataSpec, option
+from fracfit._loaders.text import words
+
+_MOST_CELLS = 5_000_000
+
+
+def read_workbook(raw: bytes, name: str, spec: DataSpec, log: Log) -> Grid:
+    """The named sheet, or the only one with a table. Formulas are read as their saved values."""
+    sheets = _sheets(raw, name)
+    title = _named(sheets, spec.sheet, name) if spec.sheet else _only_table(sheets, name, spec.date_column)
+    if len(sheets) > 1:
+        log.note(f"Read the sheet {quoted(title)} of {name}.")
+    return from_rows(sheets[title], name, spec.date_column)
+
+
+def _sheets(raw: bytes, name: str) -> dict[str, list[Row]]:
+    import openpyxl
+
+    members = zipfile.ZipFile(io.BytesIO(raw)).infolist()
+    check_size(sum(member.file_size for member in members), name, 4 * MAX_TABLE_BYTES)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # openpyxl warns of styles that it does not know
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+            return {sheet.title: _rows(sheet, name) for sheet in book.worksheets}
+    except FracfitError:
+        raise
+    except Exception as error:  # a damaged workbook raises whatever the XML parser or openpyxl meets first
+        raise FracfitError(f"{name} is a damaged workbook ({type(error).__name__}). Save it again.") from None
+
+
+def _rows(sheet: Any, name: str) -> list[Row]:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    rows, count = [], 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if (count := count + len(values) + 1) > _MOST_CELLS:
+            raise FracfitError(f"{name} has a sheet of over {_MOST_CELLS:,} cells, the limit. Save it as CSV.")
+        if any(value is not None for value in values):
+            rows.append((number, [as_cell(value) for value in values]))
+    return rows
+
+
+def _named(sheets: dict[str, list[Row]], wanted: str, name: str) -> str:
+    titles = list(sheets)
+    if matches := [title for title in titles if title == wanted] or [t for t in titles if words(t) == words(wanted)]:
+        return matches[0]
+    if wanted in [str(position + 1) for position in range(len(titles))]:
+        return titles[int(wanted) - 1]
+    raise FracfitError(f"{name} has no sheet {quoted(wanted)}. {suggest(wanted, titles)}")
+
+
+def _only_table(sheets: dict[str, list[Row]], name: str, date_column: str | None) -> str:
+    headers = {title: found for title, rows in sheets.items() if (found := find_header(rows, date_column))}
+    tables = [title for title, header in headers.items() if header.has_time] or list(headers)
+    if not tables:
+        raise FracfitError(f"No sheet of {name} has a table: a row of column names above rows of dates and numbers.")
+    if len(tables) > 1:
+        choice = option("sheet", f'"{tables[0]}"')
+        raise FracfitError(f"{name} has tables on the sheets {listing(map(quoted, tables))}. Choose one: {choice}.")
+    return tables[0]
