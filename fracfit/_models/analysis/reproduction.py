@@ -1,0 +1,103 @@
+"""R0, the spectral radius of the next-generation matrix F V^-1 (van den Driessche and Watmough, 2002).
+
+F and V are the Jacobians of new infections and of transfers at the disease-free state, with rates as on day 0.
+Orders and `time_scale` multiply the same rows of F and of V, which leaves the eigenvalues of F V^-1 as they are.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracfit._errors import FracfitError
+from fracfit._models.analysis.disease_free import disease_free_state
+from fracfit._models.analysis.linear import START, Array, Values, linearise
+from fracfit._models.analysis.structure import Structure
+from fracfit._models.model import Model
+
+_BATCH_ENTRIES = 2_000_000
+_NO_INFECTIONS = "no term of the infected states' equations is a new infection. Check the list `infected`"
+_UNSETTLED = "without infection the population does not settle. Balance births and deaths"
+_EMPTIED = "without infection nobody stays susceptible. Add births or loss of immunity, or set the outflow to 0"
+_IMPORTED = "people become infected even when nobody is. Set the imports to 0, or check the list `infected`"
+_NOT_SMOOTH = "the equations have no finite derivative where nobody is infected. Check powers and denominators"
+_NEGATIVE = "a transfer between infected states is negative. Check the signs of the terms and the parameters"
+_NO_EXIT = "some infected state is never left. Give it an outflow, or take it off the list `infected`"
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """One number a draw. Where it is undefined it is NaN, and `problem` says why."""
+
+    numbers: Array
+    problem: str | None
+
+
+def reproduction_numbers(model: Model, values: Mapping[str, float | NDArray]) -> NDArray | None:
+    """R0 in the shape to which `values` broadcast, or None if the model declares no infected states."""
+    if not model.infected:
+        return None
+    result = basic_reproduction(Structure(model), values)
+    if result.problem:
+        raise FracfitError(result.problem)
+    return result.numbers
+
+
+def basic_reproduction(structure: Structure, values: Values) -> Reproduction:
+    shape = np.broadcast_shapes(*map(np.shape, values.values()))
+    flat = {name: np.broadcast_to(value, shape).astype(float).ravel() for name, value in values.items()}
+    count, size = math.prod(shape), _BATCH_ENTRIES // len(structure.active) ** 2
+    numbers, problem = np.empty(count), None
+    for first in range(0, count, size):
+        batch = {name: value[first : first + size] for name, value in flat.items()} | {"t": START}
+        result = _at_disease_free_state(structure, batch, min(size, count - first))
+        numbers[first : first + size], problem = result.numbers, problem or result.problem
+    return Reproduction(numbers.reshape(shape), problem)
+
+
+def reproduction_at(structure: Structure, values: Values, count: int) -> Reproduction:
+    """The spectral radius with the uninfected states as `values` gives them, and nobody infected."""
+    names, values = structure.infected, {**values, **dict.fromkeys(structure.infected, 0.0)}
+    gains, new = linearise(list(structure.infections.values()), names, values, count)
+    losses, transfer = linearise(list(structure.transfers.values()), names, values, count)
+    smooth = np.isfinite(new).all(axis=(1, 2)) & np.isfinite(transfer).all(axis=(1, 2))
+    new, transfer = (np.where(smooth[:, None, None], matrix, 0.0) for matrix in (new, transfer))
+    new, transfer = np.maximum(new, 0), transfer - np.minimum(new, 0)  # virus used up by infecting is a loss
+    rounding = 1e-13 * np.abs(transfer).max(axis=(1, 2))
+    failures = {
+        _NO_INFECTIONS: np.full(count, not any(expr.names for expr in structure.infections.values())),
+        _NOT_SMOOTH: ~smooth,
+        _IMPORTED: (gains != losses).any(axis=1),
+        _NEGATIVE: (transfer * (1 - np.eye(len(names)))).max(axis=(1, 2)) > rounding,
+        _NO_EXIT: np.linalg.eigvals(transfer).real.min(axis=1) <= rounding,
+    }
+    failed = np.any(list(failures.values()), axis=0)
+    numbers = np.zeros(count)
+    numbers[~failed] = np.abs(np.linalg.eigvals(np.linalg.solve(transfer[~failed], new[~failed]))).max(axis=1)
+    return _without(Reproduction(numbers, None), failures)
+
+
+def sensitivity_indices(structure: Structure, values: Mapping[str, float], names: list[str]) -> dict[str, float]:
+    """(p/R0) dR0/dp (Chitnis, Hyman and Cushing, 2008), by central differences, so that the state moves with p."""
+    step = 1e-5
+    factors = np.exp(step * np.stack([np.eye(len(names)), -np.eye(len(names))], axis=1))
+    moved = {name: values[name] * factor for name, factor in zip(names, factors, strict=True)}
+    with np.errstate(all="ignore"):
+        up, down = np.log(basic_reproduction(structure, {**values, **moved}).numbers)
+        return dict(zip(names, (np.round((up - down) / (2 * step), 7) + 0.0).tolist(), strict=True))
+
+
+def _at_disease_free_state(structure: Structure, values: Values, count: int) -> Reproduction:
+    state = disease_free_state(structure, values, count)
+    failures = {_UNSETTLED: np.isnan(list(state.values())).any(axis=0)}
+    if structure.susceptible:
+        failures[_EMPTIED] = np.sum([state[name] for name in structure.susceptible], axis=0) == 0
+    return _without(reproduction_at(structure, {**values, **state}, count), failures)
+
+
+def _without(result: Reproduction, failures: Mapping[str, NDArray[np.bool_]]) -> Reproduction:
+    reasons = (f"R0 is undefined: {reason}." for reason, failed in failures.items() if failed.any())
+    numbers = np.where(np.any(list(failures.values()), axis=0), np.nan, result.numbers)
+    return Reproduction(numbers, next(reasons, result.problem))

@@ -1,0 +1,136 @@
+"""Who is susceptible and which terms are new infections, read from the equations and the list of infected states."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+from fracfit._errors import FracfitError
+from fracfit._models.analysis.linear import START, linearise
+from fracfit._models.analysis.terms import Product, Terms, expand, involving, numerator_names, rebuild, total
+from fracfit._models.expression import ZERO, Expr, apply
+from fracfit._models.model import Model
+
+MAX_OPERATIONS = 30_000
+_PROBE = 0.01  # signs are read with every parameter at this value, at which 1 - p - q is positive
+
+
+@dataclass(frozen=True)
+class Structure:
+    model: Model
+
+    def __post_init__(self) -> None:
+        size = sum(expr.size for expr in self.model.equations.values())
+        if size > MAX_OPERATIONS:
+            raise FracfitError(
+                f"The equations have {size:,} operations, and the analysis takes {MAX_OPERATIONS:,}. Merge some states."
+            )
+
+    @cached_property
+    def terms(self) -> dict[str, Terms]:
+        return {state: expand(expr) for state, expr in self.model.equations.items()}
+
+    @cached_property
+    def infected(self) -> tuple[str, ...]:
+        return tuple(state for state in self.model.states if state in self.model.infected)
+
+    @cached_property
+    def sinks(self) -> tuple[str, ...]:
+        """Uninfected states on which no equation depends, such as the dead. They may grow at an equilibrium."""
+        used = set(self.infected).union(*(expr.names for expr in self.model.equations.values()))
+        return tuple(state for state in self.model.states if state not in used)
+
+    @cached_property
+    def active(self) -> tuple[str, ...]:
+        return tuple(state for state in self.model.states if state not in self.sinks)
+
+    @cached_property
+    def uninfected(self) -> tuple[str, ...]:
+        return tuple(state for state in self.active if state not in self.infected)
+
+    @cached_property
+    def people(self) -> tuple[str, ...]:
+        """The states that count people, without tallies: sinks that only repeat flows between other states."""
+        people = list(self.model.people)
+        for sink in reversed([state for state in self.sinks if state in people]):
+            others = [state for state in people if state != sink]
+            if self.terms[sink] and all(self._is_balanced(product, others) for product in self.terms[sink]):
+                people = others
+        return tuple(people)
+
+    @cached_property
+    def susceptible(self) -> tuple[str, ...]:
+        """The uninfected states X that lose a product of X and infected states, which an infected state gains."""
+        states = self.model.states
+        gained = {involving(product, states) for state in self.infected for product in self.terms[state]}
+
+        def is_infection(state: str, product: Product, coefficient: float) -> bool:
+            meets = state in numerator_names(product) and involving(product, self.infected)
+            return bool(meets) and involving(product, states) in gained and self._slope(product, coefficient) <= 0
+
+        return tuple(s for s in self.uninfected if any(is_infection(s, *term) for term in self.terms[s].items()))
+
+    @cached_property
+    def infections(self) -> dict[str, Expr]:
+        """New infections, for each infected state."""
+        return {state: rebuild(terms) for state, terms in self._infection_terms.items()}
+
+    @cached_property
+    def transfers(self) -> dict[str, Expr]:
+        """All that leaves each infected state, less what enters it other than by infection."""
+        new = self._infection_terms
+        return {s: rebuild({p: -c for p, c in self.terms[s].items() if p not in new[s]}) for s in self.infected}
+
+    @cached_property
+    def healthy_start(self) -> dict[str, Expr]:
+        """The initial state with everyone put back among the susceptible of the same group, in proportion."""
+        initial = self.model.initial
+        start = initial | dict.fromkeys(self.infected, ZERO)
+        for group in self._groups():
+            pool = [state for state in group if state in self.susceptible]
+            everyone, pooled = (total([initial[state] for state in states]) for states in (group, pool))
+            start |= dict.fromkeys(group, ZERO)
+            for state in pool:
+                start[state] = everyone if len(pool) == 1 else apply("*", everyone, apply("/", initial[state], pooled))
+        return start
+
+    @cached_property
+    def _infection_terms(self) -> dict[str, Terms]:
+        return {s: {p: c for p, c in self.terms[s].items() if self._is_new(s, p)} for s in self.infected}
+
+    @cached_property
+    def _ends(self) -> dict[Product, dict[str, float]]:
+        """For each product, its coefficient in every equation that has it."""
+        ends: dict[Product, dict[str, float]] = defaultdict(dict)
+        for state, terms in self.terms.items():
+            for product, coefficient in terms.items():
+                ends[product][state] = coefficient
+        return ends
+
+    def _is_new(self, state: str, product: Product) -> bool:
+        """Where S has no equation, as in beta (N - I) I, a new infection is a gain that no other state loses."""
+        if self.susceptible:
+            return not numerator_names(product).isdisjoint(self.susceptible)
+        own = self.terms[state][product]
+        is_flow = any(own * other < 0 for other in self._ends[product].values())
+        return state in self.people and not is_flow and self._slope(product, own) > 0
+
+    def _is_balanced(self, product: Product, states: list[str]) -> bool:
+        coefficients = [value for state, value in self._ends[product].items() if state in states]
+        return bool(coefficients) and abs(sum(coefficients)) < 1e-12 * max(map(abs, coefficients))
+
+    def _slope(self, product: Product, coefficient: float) -> float:
+        """How a term changes when a few people are infected."""
+        expr = rebuild({product: coefficient})
+        values = dict.fromkeys(expr.names, _PROBE) | dict.fromkeys(self.infected, 1e-9) | {"t": START}
+        return float(linearise([expr], self.infected, values, 1)[1].sum())
+
+    def _groups(self) -> list[list[str]]:
+        """The sets of states that flows of people join to an infected state: hosts and vectors, or age groups."""
+        group = {state: {state} for state in self.people}
+        for ends in self._ends.values():
+            signs = {state: value > 0 for state, value in ends.items() if state in group}
+            if len(set(signs.values())) == 2:
+                joined = set().union(*(group[state] for state in signs))
+                group |= dict.fromkeys(joined, joined)
+        distinct = {frozenset(group[state]) for state in self.infected if state in group}
+        return [[state for state in self.people if state in members] for members in distinct]
