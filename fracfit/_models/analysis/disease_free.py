@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracfit._models.analysis.linear import Array, Values, balanced, columns, linearise
 from fracfit._models.analysis.structure import Structure
@@ -53,7 +54,7 @@ def settle(equations: Sequence[Expr], names: Sequence[str], values: Values, star
     return np.where((done & (points >= 0).all(axis=1))[:, None], points, np.nan)
 
 
-def _implicit_step(rates: Array, slopes: Array, step: Array) -> Array:
+def _implicit_step(rates: Array, slopes: Array, step: Array) -> NDArray:
     matrix = np.eye(rates.shape[1]) / step[:, None, None] - slopes
     try:
         return np.linalg.solve(matrix, rates[..., None])[..., 0]

@@ -7,6 +7,7 @@ Orders and `time_scale` multiply the same rows of F and of V, which leaves the e
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,32 +67,22 @@ def reproduction_at(structure: Structure, values: Values, count: int) -> Reprodu
     new, transfer = (np.where(smooth[:, None, None], matrix, 0.0) for matrix in (new, transfer))
     new, transfer = np.maximum(new, 0), transfer - np.minimum(new, 0)  # virus used up by infecting is a loss
     rounding = 1e-13 * np.abs(transfer).max(axis=(1, 2))
-    failures = {
+    failures: dict[str, Any] = {
         _NO_INFECTIONS: np.full(count, not any(expr.names for expr in structure.infections.values())),
         _NOT_SMOOTH: ~smooth,
         _IMPORTED: (gains != losses).any(axis=1),
         _NEGATIVE: (transfer * (1 - np.eye(len(names)))).max(axis=(1, 2)) > rounding,
         _NO_EXIT: np.linalg.eigvals(transfer).real.min(axis=1) <= rounding,
     }
-    failed = np.any(list(failures.values()), axis=0)
+    failed: Any = np.any(list(failures.values()), axis=0)
     numbers = np.zeros(count)
     numbers[~failed] = np.abs(np.linalg.eigvals(np.linalg.solve(transfer[~failed], new[~failed]))).max(axis=1)
     return _without(Reproduction(numbers, None), failures)
 
 
-def sensitivity_indices(structure: Structure, values: Mapping[str, float], names: list[str]) -> dict[str, float]:
-    """(p/R0) dR0/dp (Chitnis, Hyman and Cushing, 2008), by central differences, so that the state moves with p."""
-    step = 1e-5
-    factors = np.exp(step * np.stack([np.eye(len(names)), -np.eye(len(names))], axis=1))
-    moved = {name: values[name] * factor for name, factor in zip(names, factors, strict=True)}
-    with np.errstate(all="ignore"):
-        up, down = np.log(basic_reproduction(structure, {**values, **moved}).numbers)
-        return dict(zip(names, (np.round((up - down) / (2 * step), 7) + 0.0).tolist(), strict=True))
-
-
 def _at_disease_free_state(structure: Structure, values: Values, count: int) -> Reproduction:
     state = disease_free_state(structure, values, count)
-    failures = {_UNSETTLED: np.isnan(list(state.values())).any(axis=0)}
+    failures: dict[str, Any] = {_UNSETTLED: np.isnan(list(state.values())).any(axis=0)}
     if structure.susceptible:
         failures[_EMPTIED] = np.sum([state[name] for name in structure.susceptible], axis=0) == 0
     return _without(reproduction_at(structure, {**values, **state}, count), failures)

@@ -1,0 +1,45 @@
+"""Whether people are conserved, and whether states stay non-negative."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fracfit._models.analysis.linear import Array, columns
+from fracfit._models.analysis.structure import Structure
+from fracfit._models.analysis.terms import collect, rebuild
+from fracfit._models.expression import Expr, evaluate
+
+SAMPLES = 2000
+
+
+def net_inflow(structure: Structure) -> Expr:
+    """The sum of the people's equations, in which every flow between them has cancelled."""
+    return rebuild(collect(term for state in structure.people for term in structure.terms[state].items()))
+
+
+def is_conserved(structure: Structure, values: Mapping[str, float], initial: Mapping[str, float]) -> bool:
+    """Whether the people's equations add up to zero at random states and times."""
+    sample = {**values, **_sample(structure, initial)}
+    rates = np.array([evaluate(structure.model.equations[s], sample) + np.zeros(SAMPLES) for s in structure.people])
+    rates = rates[:, np.isfinite(rates).all(axis=0)]
+    return bool(rates.size and np.all(np.abs(rates.sum(axis=0)) <= 1e-11 * np.abs(rates).sum(axis=0)))
+
+
+def can_turn_negative(structure: Structure, values: Mapping[str, float], initial: Mapping[str, float]) -> list[str]:
+    """The states that start below zero, or whose rate is negative somewhere while they are zero.
+
+    If there is none, solutions stay non-negative, by the generalised mean value theorem (Odibat and Shawagfeh, 2007).
+    """
+    sample = {**values, **_sample(structure, initial)}
+    equations = structure.model.equations.items()
+    return [s for s, rate in equations if initial[s] < 0 or np.any(evaluate(rate, sample | {s: 0.0}) < 0)]
+
+
+def _sample(structure: Structure, initial: Mapping[str, float]) -> dict[str, Array]:
+    """States of every magnitude, some of them empty, that add up to less than the initial state; times in 3 years."""
+    rng, states = np.random.default_rng(0), structure.model.states
+    shape = (SAMPLES, len(states))
+    shares = 10 ** rng.uniform(-8, 0, shape) * (rng.random(shape) > 0.2)
+    shares /= np.maximum(1, 1.001 * shares.sum(axis=1, keepdims=True))
+    size = sum(map(abs, initial.values())) or 1.0
+    return columns(states, size * shares) | {"t": 10 ** rng.uniform(-1, 3.04, SAMPLES)}

@@ -1,0 +1,198 @@
+"""One model at one set of values goes through every analysis."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fracfit._errors import FracfitError
+from fracfit._models.analysis import checks
+from fracfit._models.analysis.disease_free import disease_free_state, initial_state
+from fracfit._models.analysis.equilibria import endemic_states, invariants
+from fracfit._models.analysis.findings import Equilibrium, Findings
+from fracfit._models.analysis.formula import reproduction_formula
+from fracfit._models.analysis.linear import START, Array, balanced, linearise
+from fracfit._models.analysis.reproduction import Reproduction, basic_reproduction, reproduction_at
+from fracfit._models.analysis.sensitivity import sensitivity_indices
+from fracfit._models.analysis.stability import stability
+from fracfit._models.analysis.structure import Structure
+from fracfit._models.analysis.symbolic import formula_of
+from fracfit._models.expression import Expr, evaluate
+from fracfit._models.model import Model
+
+_NO_INFECTED = 'The model declares no infected states, so it has no R0. Add a line such as infected = ["E", "I"].'
+
+
+def examine(model: Model, values: dict[str, float]) -> Findings:
+    """`values` holds every parameter, and each covariate's value on day 0."""
+    return _Examination(Structure(model), values).findings()
+
+
+@dataclass(frozen=True)
+class _Examination:
+    structure: Structure
+    values: dict[str, float]
+
+    def findings(self) -> Findings:
+        structure, formula = self.structure, self.formula and formula_of(self.formula)
+        negative = checks.can_turn_negative(structure, self.values, self.initial)
+        return Findings(
+            R0=_finite(self.reproduction.numbers),
+            R0_formula=formula.text if formula else None,
+            R0_latex=formula.latex if formula else None,
+            R_initial=self.initial_reproduction(),
+            new_infections={s: formula_of(rate).text for s, rate in structure.infections.items() if rate.names},
+            sensitivity=self.sensitivity(),
+            equilibria=self.equilibria,
+            conserved=self.is_balanced and self.has_one_order,
+            people=structure.people,
+            net_inflow="0" if self.is_balanced else self.net_inflow(),
+            non_negative=not negative,
+            can_turn_negative=tuple(negative),
+            parameters=self.values,
+            notes=(*self.notes_on_model(), *self.notes_on_results()),
+        )
+
+    @property
+    def model(self) -> Model:
+        return self.structure.model
+
+    @property
+    def now(self) -> dict[str, float]:
+        return self.values | {"t": START}
+
+    @cached_property
+    def initial(self) -> dict[str, float]:
+        state = _floats(initial_state(self.model, self.model.initial, self.now, 1))
+        for name in (name for name, value in state.items() if not math.isfinite(value)):
+            raise FracfitError(f"The initial value of {name} is not a finite number. Check it under [initial].")
+        return state
+
+    @cached_property
+    def healthy(self) -> dict[str, float]:
+        return _floats(disease_free_state(self.structure, self.now, 1)) if self.model.infected else self.initial
+
+    @cached_property
+    def orders(self) -> dict[str, float]:
+        return {state: float(evaluate(order, self.values)) for state, order in self.model.orders.items()}
+
+    @property
+    def has_one_order(self) -> bool:
+        return len({self.orders[state] for state in self.structure.people}) <= 1
+
+    @cached_property
+    def is_balanced(self) -> bool:
+        return checks.is_conserved(self.structure, self.values, self.initial)
+
+    @cached_property
+    def reproduction(self) -> Reproduction:
+        if not self.model.infected:
+            return Reproduction(np.array(np.nan), _NO_INFECTED)
+        return basic_reproduction(self.structure, self.values)
+
+    @cached_property
+    def formula(self) -> Expr | None:
+        if self.reproduction.problem:
+            return None
+        return reproduction_formula(self.structure, self.values, self.healthy, float(self.reproduction.numbers))
+
+    def initial_reproduction(self) -> float | None:
+        if not self.model.infected:
+            return None
+        return _finite(reproduction_at(self.structure, self.now | self.initial, 1).numbers)
+
+    def sensitivity(self) -> dict[str, float | None]:
+        """The largest first. Parameters that only set the initial state are listed if they matter."""
+        if not self.reproduction.numbers > 0:
+            return {}
+        rates, starts = (_names(table) for table in (self.model.equations, self.model.initial))
+        names = [name for name in self.values if name in rates | starts]
+        indices = sensitivity_indices(self.structure, self.values, names) if names else {}
+        ranked = sorted(indices, key=lambda name: -abs(np.nan_to_num(indices[name], nan=np.inf)))
+        return {name: _finite(indices[name]) for name in ranked if name in rates or indices[name]}
+
+    def net_inflow(self) -> str | None:
+        inflow = checks.net_inflow(self.structure)
+        return formula_of(inflow).text if inflow.size < 1000 else None
+
+    @cached_property
+    def equilibria(self) -> tuple[Equilibrium, ...]:
+        """Of a continuum of endemic equilibria, which are all neutral, one is kept."""
+        active = self.structure.active
+        if not active:
+            return ()
+        initial, healthy = (np.array([state[name] for name in active]) for state in (self.initial, self.healthy))
+        found = [self.equilibrium("disease-free", self.healthy)] if self.model.infected else []
+        kind = "endemic" if self.model.infected else "other"
+        for point in endemic_states(self.structure, self.now, initial, healthy):
+            new = self.equilibrium(kind, self.initial | dict(zip(active, point.tolist(), strict=True)))
+            if new and not any(
+                old and old.kind == kind and old.stability == new.stability == "neutral" for old in found
+            ):
+                found.append(new)
+        return tuple(filter(None, found))
+
+    def equilibrium(self, kind: Any, state: dict[str, float]) -> Equilibrium | None:
+        active, sinks = self.structure.active, self.structure.sinks
+        rates, slopes = linearise([self.model.equations[s] for s in (*active, *sinks)], active, self.now | state, 1)
+        point = np.array([[state[name] for name in active]])
+        at_rest = balanced(rates.T, slopes.swapaxes(0, 1), point.repeat(len(state), axis=0), 1e-9)
+        if not at_rest[: len(active)].all():
+            return None
+        orders = np.array([self.orders[name] for name in active])
+        jacobian = self.model.time_scale ** (1 - orders[:, None]) * slopes[0, : len(active)]
+        result = stability(jacobian, orders, self.conserved_totals)
+        growing = {name: None for name, still in zip(sinks, at_rest[len(active) :], strict=True) if not still}
+        eigenvalues = result.eigenvalues and (*result.eigenvalues, *[0j] * len(sinks))
+        return Equilibrium(
+            kind, {**state, **growing}, result.verdict, result.reason, result.critical_order, eigenvalues
+        )
+
+    @cached_property
+    def conserved_totals(self) -> int:
+        return len(invariants(self.structure, self.now))
+
+    def notes_on_model(self) -> Iterator[str]:
+        if self.model.covariates or "t" in _names(self.model.equations):
+            yield "Some rates change with time. R0, the equilibria and their stability hold them as they are at t = 0."
+        if self.model.space:
+            yield "The analysis is of states that are uniform in x. It seeks no patterns that diffusion drives."
+        if not self.has_one_order:
+            yield "The orders differ, so flows do not conserve people, and totals drift from their initial values."
+        if tallies := [state for state in self.model.people if state not in self.structure.people]:
+            yield f"Not counted as people, because they only tally other flows: {', '.join(tallies)}."
+        if self.model.infected and not self.structure.susceptible and self.structure.infections:
+            yield "No state is used up by infection, so every gain that no other state loses counts as a new infection."
+
+    def notes_on_results(self) -> Iterator[str]:
+        if self.reproduction.problem:
+            yield self.reproduction.problem
+            return
+        if self.formula is None:
+            yield "R0 has no closed form that is short enough to show."
+        elif states := [state for state in self.model.states if state in self.formula.names]:
+            yield f"In the formula of R0, states take their disease-free values: {', '.join(states)}."
+        before, after = (sum(state[s] for s in self.structure.people) for state in (self.initial, self.healthy))
+        if self.structure.susceptible and not math.isclose(before, after, rel_tol=0.01):
+            yield f"R0 holds at the disease-free state, with {after:.4g} people. The initial state has {before:.4g}."
+        endemic = [point for point in self.equilibria if point.kind == "endemic"]
+        if endemic and self.reproduction.numbers < 1:
+            yield "An endemic equilibrium exists although R0 < 1, so a large outbreak may persist."
+        if any(point.stability == "neutral" for point in endemic):
+            yield "The neutral endemic equilibrium may be one of a continuum; no other neutral one is listed."
+
+
+def _names(expressions: dict[str, Expr]) -> frozenset[str]:
+    return frozenset[str]().union(*(expr.names for expr in expressions.values()))
+
+
+def _floats(state: dict[str, Array]) -> dict[str, float]:
+    return {name: value.item() for name, value in state.items()}
+
+
+def _finite(value: Any) -> float | None:
+    number = np.asarray(value).item()
+    return number if math.isfinite(number) else None

@@ -1,0 +1,58 @@
+"""The results of an analysis, as plain values."""
+
+import math
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Literal
+
+from fracfit._models.analysis.stability import Verdict
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """A state is None if nothing depends on it and it keeps growing, as a count of deaths does.
+
+    `stability` holds at the study's orders. "neutral" means that the eigenvalues do not decide, as on a line of
+    equilibria. Orders above `critical_order` are unstable; above 1, it leaves every allowed order stable.
+    """
+
+    kind: Literal["disease-free", "endemic", "other"]
+    state: dict[str, float | None]
+    stability: Verdict
+    reason: str
+    critical_order: float | None
+    eigenvalues: tuple[complex, ...]
+
+
+@dataclass(frozen=True)
+class Findings:
+    R0: float | None
+    R0_formula: str | None
+    R0_latex: str | None
+    R_initial: float | None  # the same number with the uninfected states at their initial values
+    new_infections: dict[str, str]
+    sensitivity: dict[str, float | None]
+    equilibria: tuple[Equilibrium, ...]
+    conserved: bool
+    people: tuple[str, ...]
+    net_inflow: str | None
+    non_negative: bool
+    can_turn_negative: tuple[str, ...]
+    parameters: dict[str, float]
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON: an eigenvalue is [real, imaginary], and what is undefined is None."""
+        return _plain({field.name: getattr(self, field.name) for field in fields(Findings)})
+
+
+def _plain(item: Any) -> Any:
+    if isinstance(item, Equilibrium):
+        stable = {"stable": True, "unstable": False}.get(item.stability)
+        return _plain(asdict(item) | {"stable": stable})
+    if isinstance(item, dict):
+        return {key: _plain(value) for key, value in item.items()}
+    if isinstance(item, complex):
+        return [item.real, item.imag]
+    if isinstance(item, tuple):
+        return [_plain(value) for value in item]
+    return None if isinstance(item, float) and not math.isfinite(item) else item
