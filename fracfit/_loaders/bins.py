@@ -150,7 +150,7 @@ def _list_broken_weeks(firsts: np.ndarray, window: Window, reading: Reading) -> 
 
 def _suggest_merging(spans: Spans, reading: Reading) -> None:
     days = spans[spans.lengths == 1]
-    if len(days) < 14 or len(days) < 0.8 * len(spans):
+    if len(days) < 14:
         return
     if count := catch_up_days(pd.Series(days.values, days.last).reindex(range(days.last[0], days.last[-1] + 1))):
         reading.log.warn(

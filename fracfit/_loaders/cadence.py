@@ -31,7 +31,10 @@ def reported(values: pd.Series, name: str, log: Log) -> Spans:
         log.note(f"{name}: the rows are {step} days apart; each covers the {step} days that end on its date.")
         return replace(rows, first=rows.last - step + 1)
     log.note(f"{name}: the dates are irregular; each row covers the days since the row before.")
-    log.warn(f"{name}: the first row was left out, because the days that it covers are not known.")
+    log.warn(
+        f"{name}: the first of the irregular rows was left out, because the days that it covers are not known. "
+        'If each row counts only its own day, set `interval = "day"`.'
+    )
     return Spans(rows.last[:-1] + 1, rows.last[1:], rows.values[1:])
 
 
@@ -59,10 +62,14 @@ def padding(spans: Spans) -> NDArray[np.bool_]:
     """Which rows only fill the days between weekly reports."""
     found = np.zeros(len(spans), bool)
     reports = np.flatnonzero(np.nan_to_num(spans.values) != 0)
-    for first, last in weekly_runs(spans.last, spans.values):
+    runs = weekly_runs(spans.last, spans.values)
+    for first, last in runs:
         begin = reports[reports < first].max(initial=-1) + 1
         end = last if last < reports[-1] else len(spans)
         found[begin:end] = (spans.last[begin:end] - spans.last[first]) % 7 != 0
+    for (_, last), (first, _) in pairwise(runs):
+        if 0 < len(late := reports[(reports > last) & (reports < first)]) <= 3:  # a few reports off the usual weekday
+            found[last : late[-1]] = np.nan_to_num(spans.values[last : late[-1]]) == 0
     return found
 
 

@@ -10,7 +10,7 @@ from fracfit._loaders.layouts import Column, Table, choose_place
 from fracfit._loaders.log import Log, day_name, listing, plural, quoted
 from fracfit._loaders.meaning import Meaning, meaning_of
 from fracfit._loaders.numbers import decimal_mark, is_number, read_number
-from fracfit._loaders.spec import DataSpec, option, ordinal
+from fracfit._loaders.spec import DataSpec, option
 from fracfit._loaders.text import words
 
 
@@ -114,7 +114,7 @@ def _numbers(table: Table, column: Column, spec: DataSpec, log: Log) -> list[flo
         log.note(f"{where}: numbers were read with {names[0]}, and {names[1]} between thousands.")
     values = [read_number(cell, mark) for cell in cells]
     for day, line, cell, value in zip(table.days, table.grid.cells.index, cells, values, strict=True):
-        if value is None and _is_wanted(day, spec):
+        if value is None and spec.includes(day):
             hint = " with this decimal mark (see `decimal`)" if is_number(cell) and isinstance(cell, str) else ""
             raise FracfitError(
                 f"{where}, line {line}: {quoted(cell)} is not a number{hint}. Correct it, or leave the cell empty."
@@ -130,7 +130,7 @@ def _one_value(day: int, entries: list[tuple[int, float]], table: Table, column:
     rival = next((entry for entry in others if entry[1] != value), None)
     if rival is None or spec.duplicates:
         return value
-    if not _is_wanted(day, spec):
+    if not spec.includes(day):  # a fault outside the window does not stop the reading
         return math.nan
     raise FracfitError(
         f"{table.grid.name} has duplicate rows for {day_name(day, table.dated)}, with {quoted(column.header)} "
@@ -138,8 +138,3 @@ def _one_value(day: int, entries: list[tuple[int, float]], table: Table, column:
         + option("duplicates", '"last"')
         + ' for corrections, "first", or "sum" for parts of a whole.'
     )
-
-
-def _is_wanted(day: int, spec: DataSpec) -> bool:
-    """A fault outside the window does not stop the reading."""
-    return (spec.start is None or day >= ordinal(spec.start)) and (spec.end is None or day <= ordinal(spec.end))

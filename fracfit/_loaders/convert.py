@@ -48,45 +48,53 @@ def convert(values: pd.Series, reading: Reading) -> Spans:
 
 def _flow(values: pd.Series, reading: Reading) -> Spans:
     totals = _is_cumulative(values.dropna().to_numpy(), reading)
-    if totals:
-        reading.log.note(f"{reading.label}: the cumulative totals were differenced; the first has nothing before it.")
-        spans = cadence.differenced(values)
-    elif reading.spec.interval == "day" and len(values) > 2 and len(set(np.diff(values.index))) > 2:
-        spans = (
-            cadence.on_their_days(values) if _has_days(values) else cadence.reported(values, reading.name, reading.log)
-        )
-    else:
-        spans = cadence.reported(values, reading.name, reading.log)
-    weeks = cadence.unpadded(spans, whole_first_week=not totals)
-    if len(weeks) < len(spans):
-        reading.log.note(
-            f"{reading.name}: weekly totals padded with zeros became weekly bins, dated by their last day."
-        )
-    spans = _unrolled(weeks, reading)
+    spans = _differenced(values, reading) if totals else _reported(values, reading)
+    _note_padding(spans, "weekly totals padded with zeros became weekly bins, dated by their last day", reading)
+    spans = _unrolled(cadence.unpadded(spans, whole_first_week=not totals), reading)
     return replace(spans, values=_as_counts(pd.Series(spans.values), reading).to_numpy())
 
 
-def _has_days(values: pd.Series) -> bool:
-    return bool(np.median(np.diff(values.index)) < 7)
+def _differenced(totals: pd.Series, reading: Reading) -> Spans:
+    first = totals.dropna().head(1)
+    lost = first.iloc[0] and reading.spec.includes(first.index[0])
+    remark = f" The first, {first.iloc[0]:.12g}, has no total before it and gives no count." if lost else ""
+    reading.log.note(f"{reading.name}: the cumulative totals were differenced.{remark}")
+    return cadence.differenced(totals)
+
+
+def _reported(values: pd.Series, reading: Reading) -> Spans:
+    """`interval = "day"` says that irregular rows are single days, not sums since the row before."""
+    gaps = np.diff(values.index)
+    if reading.spec.interval == "day" and 1 in gaps and np.count_nonzero(gaps == 7) < 3:
+        return cadence.on_their_days(values)
+    return cadence.reported(values, reading.name, reading.log)
+
+
+def _note_padding(spans: Spans, step: str, reading: Reading) -> None:
+    if any(map(reading.spec.includes, spans.last[cadence.padding(spans)])):
+        reading.log.note(f"{reading.name}: {step}.")
 
 
 def _level(values: pd.Series, reading: Reading) -> Spans:
-    known = values.dropna()
-    if meaning_of(reading.name).form == "total" and reading.column.meaning.form != "total":
-        _require_totals(known.to_numpy(), reading)
-    if reading.column.meaning.rolling == "mean":
+    has, known = reading.column.meaning, values.dropna().to_numpy()
+    if meaning_of(reading.name).form == "total" and has.form != "total":
+        _require_totals(known, reading)
+    if has.rolling == "mean":
         _object_to_rolling("a rolling mean", reading, "Use the unsmoothed series")
-    if patterns.mostly_rises(known.to_numpy(), 0.1) and reading.column.meaning.form == "total":
-        rises = cadence.differenced(values)
-        if (stale := rises.last[cadence.padding(rises)]).size:
-            reading.log.note(f"{reading.name}: the total moves once a week; the days between were dropped.")
-            values = values.drop(stale)
-        if reading.request.counts:
-            reading.log.warn(
-                f"{reading.name}: errors in cumulative totals are not independent, so intervals will be too "
-                "narrow. Fit new counts as a flow."
-            )
+    if has.form == "total" and patterns.mostly_rises(known, 0.1):
+        values = _totals_as_level(values, reading)
     return cadence.on_their_days(_as_counts(values, reading))
+
+
+def _totals_as_level(totals: pd.Series, reading: Reading) -> pd.Series:
+    rises = cadence.differenced(totals)
+    _note_padding(rises, "the total moves once a week, so the days between were dropped", reading)
+    if reading.request.counts:
+        reading.log.warn(
+            f"{reading.name}: errors in cumulative totals are not independent, so intervals will be too narrow. "
+            "Fit new counts as a flow."
+        )
+    return totals.drop(rises.last[cadence.padding(rises)])
 
 
 def _require_totals(values: patterns.Values, reading: Reading) -> None:
@@ -101,12 +109,17 @@ def _is_cumulative(values: patterns.Values, reading: Reading) -> bool:
         return told
     has, wanted = reading.column.meaning, meaning_of(reading.name)
     chosen = reading.name in (reading.spec.columns or {}) or has == wanted
-    labelled = has.form == "total" and (patterns.mostly_rises(values, 0.15) or np.ptp(values) == 0)
+    labelled = has.form == "total" and (patterns.mostly_rises(values, 0.25) or np.ptp(values) == 0)
     verdict = "surely" if labelled else "no" if has.rolling else patterns.running_total(values)
     remedy = f"set {option('cumulative', 'true')} to difference it"
     if verdict == "perhaps":
         reading.log.warn(
             f"{reading.label} hardly ever falls. It was read as new counts; if it is cumulative, {remedy}."
+        )
+    if verdict != "surely" and has.form == "total" and not chosen:
+        raise FracfitError(
+            f"{reading.label} is named as a total, but does not keep rising. If it is cumulative, {remedy}; "
+            "if it holds new counts, set `cumulative = false` (--no-cumulative)."
         )
     if verdict != "surely":
         return False

@@ -16,7 +16,7 @@ from fracfit._files import cache_folder, write_atomically
 from fracfit._loaders.archive import MAX_TABLE_BYTES, check_size
 from fracfit._loaders.delimited import read_delimited
 from fracfit._loaders.grid import Grid
-from fracfit._loaders.places import place_column, same_place
+from fracfit._loaders.places import is_regional, place_column, same_place
 from fracfit._loaders.spec import DataSpec
 from fracfit._loaders.text import encoding_of, mend, tidy
 from fracfit._version import __version__
@@ -37,17 +37,19 @@ class _Extract:
 
 
 def read_large(path: Path, stream: IO[bytes], head: bytes, name: str, spec: DataSpec) -> tuple[Grid, str] | None:
-    """The grid of `spec.country` and the file's SHA-256; None, with the stream untouched, if no column names places."""
+    """The grid of `spec.country` and the file's SHA-256; None, with the stream untouched, if all rows are needed."""
     encoding = encoding_of(head[: head.rfind(b"\n") + 1] or head, spec.encoding)
     sample = _sample(head, encoding, name, spec)
-    if sample is None or (column := place_column(sample.header)) is None or spec.duplicates == "sum":
+    if sample is None or (column := place_column(sample.header)) is None:
+        return None
+    if spec.duplicates == "sum" and (not spec.country or is_regional(sample.header[column])):
         return None
     store, stamp = _store(path, spec)
     extract = _recall(store, stamp)
     if extract is None:
         stream.seek(0)
-        text = io.TextIOWrapper(stream, encoding, "surrogateescape" if encoding == "utf-8" else "replace")
-        extract = _scan(_records(text, name, sample.delimiter), sample, column, spec.country, _checksum(path))
+        with io.TextIOWrapper(stream, encoding, "surrogateescape" if encoding == "utf-8" else "replace") as text:
+            extract = _scan(_records(text, name, sample.delimiter), sample, column, spec.country, _checksum(path))
         with suppress(OSError):
             write_atomically(store, json.dumps({"stamp": stamp, "extract": asdict(extract)}))
     grid = read_delimited(extract.text, name, spec.date_column, extract.lines)
@@ -56,10 +58,7 @@ def read_large(path: Path, stream: IO[bytes], head: bytes, name: str, spec: Data
 
 def _sample(head: bytes, encoding: str, name: str, spec: DataSpec) -> Grid | None:
     """The file's first rows, cut where no quote is open."""
-    try:
-        text = head.decode(encoding, "replace")[:_HEAD_CHARACTERS].lstrip("\ufeff")
-    except LookupError:
-        return None
+    text = head.decode(encoding, "replace")[:_HEAD_CHARACTERS].lstrip("\ufeff")
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")[:-1][:200]
     while sum(line.count('"') for line in lines) % 2:
         lines.pop()

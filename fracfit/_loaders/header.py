@@ -35,9 +35,12 @@ def find_header(rows: Sequence[tuple[int, Sequence[Cell]]], date_column: str | N
 
 
 def dates_across(cells: Sequence[Cell]) -> bool:
-    """Whether a row's last cells are dates, as in a header with a column for each day."""
+    """Whether a row is mostly dates, as in a header with a column for each day."""
     filled = [cell for cell in cells if cell != ""]
-    return len(filled) >= 3 and all(map(is_date, filled[-3:])) and not any(map(is_number, filled))
+    if len(filled) < 3 or any(map(is_number, filled)):
+        return False
+    dates = sum(map(is_date, filled[:20] + filled[20:][-20:]))
+    return dates >= 5 or (dates >= 3 and all(map(is_date, filled[-3:])))
 
 
 def _as_header(position: int, cells: Sequence[Cell], below: list[Sequence[Cell]], time: str | None) -> Header | None:

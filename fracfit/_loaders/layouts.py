@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
@@ -57,9 +58,9 @@ class Table:
 
 def read_table(grid: Grid, spec: DataSpec, log: Log) -> Table:
     """Recognise the layout from the header, and keep the wanted place."""
-    grid, place = _one_place(grid, spec)
+    grid, place = _one_place(grid, spec, log)
     if dates_across(grid.header):
-        return _turned(grid, place or spec.country, spec, log)
+        return _turned(grid, place, spec, log)
     clock = read_clock(grid, spec, log)
     grid = replace(grid, cells=grid.cells[[day is not None for day in clock.days]])
     skipped = (clock.column, place_column(grid.header))
@@ -69,7 +70,7 @@ def read_table(grid: Grid, spec: DataSpec, log: Log) -> Table:
     return table if place else _by_column(table, spec.country, log)
 
 
-def _one_place(grid: Grid, spec: DataSpec) -> tuple[Grid, str | None]:
+def _one_place(grid: Grid, spec: DataSpec, log: Log) -> tuple[Grid, str | None]:
     """The rows of one place, where a column names places."""
     column = place_column(grid.header)
     if column is None:
@@ -77,8 +78,10 @@ def _one_place(grid: Grid, spec: DataSpec) -> tuple[Grid, str | None]:
     cells = pd.Series(grid.column(column)).map(lambda cell: str(cell).removesuffix(".0"))
     places = _places(grid, cells, column)
     regional = is_regional(grid.header[column])
-    if not places or (regional and len(places) == 1):
-        return grid, spec.country or next(iter(places), None)
+    if not places:
+        return grid, None
+    if regional and len(places) == 1:
+        return grid, spec.country or places[0]
     if spec.duplicates == "sum" and (not spec.country or (regional and _is_whole(spec.country, places))):
         return grid, spec.country
     if not spec.country and not all(same_place(place, places[0]) for place in places):
@@ -87,7 +90,18 @@ def _one_place(grid: Grid, spec: DataSpec) -> tuple[Grid, str | None]:
         return grid, places[0]
     found = spellings(spec.country, places, grid.name)
     kept = cells.isin(found) | ((cells == "") & (len(found) == len(places)))
+    if kept.sum() > 5 and not dates_across(grid.header):
+        _warn_of_strays(cells[~kept], found[0], log)
     return replace(grid, cells=grid.cells[kept.to_numpy()]), found[0]
+
+
+def _warn_of_strays(others: pd.Series, place: str, log: Log) -> None:
+    """A row or two under nearly the place's name are more likely mistyped than another place."""
+    rare = [str(name) for name, count in others.value_counts().items() if count < 3]
+    if strays := get_close_matches(place, rare, cutoff=0.5):
+        log.warn(
+            f"Rows under {listing(map(quoted, strays))} were left out. If they belong to {place}, correct the name."
+        )
 
 
 def _places(grid: Grid, cells: pd.Series, column: int) -> list[str]:
@@ -133,11 +147,12 @@ def _turned(grid: Grid, place: str | None, spec: DataSpec, log: Log) -> Table:
             f"{grid.name}: the column {quoted(grid.header[positions[days.index(None)]])} is not dated like the others."
         )
     values, known = grid.cells.iloc[:, positions].to_numpy(), [day for day in days if day is not None]
-    if place_column(grid.header) is None and len(values) > 1:
+    if place is None and spec.duplicates != "sum" and len(values) > 1:
         names = [str(name) for name in grid.column(0)]
         turned = replace(grid, header=names, cells=pd.DataFrame(values.T, index=[grid.cells.index[0]] * len(known)))
         columns = [Column(position, name, meaning_of(name)) for position, name in enumerate(names)]
-        return _by_column(Table(turned, known, True, columns, None), place, log)
+        return _by_column(Table(turned, known, True, columns, None), spec.country, log)
+    place = place or spec.country
     if len(values) > 1:
         log.note(f"The {len(values)} rows of {place or grid.name} (its provinces or territories) were summed.")
     jhu = {"province state", "country region"} <= set(map(words, grid.header))

@@ -25,7 +25,7 @@ _SYNONYMS = {
     "hospital": "hosp",
     "occupancy": "patients",
 }
-_UNNAMED = {"", "value", "values", "counts", "n", "y", "observed"}
+_UNNAMED = {"", "value", "values", "counts", "n", "y", "observed", "0"}  # pandas calls a nameless column 0
 _LEVEL = re.compile(
     r"\b(patients|hospitali[sz]ed|active|current\w*|prevalence|infected|infectious|index|rate|ricoverati|intensiva)\b"
 )

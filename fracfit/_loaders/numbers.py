@@ -41,7 +41,8 @@ def decimal_mark(cells: Sequence[Cell], others: Callable[[], Iterable[Cell]], de
     written = "." if "." in unsure[0] else ","
     if _steps_into_thousands(cells):
         return "," if written == "." else "."
-    if mark := _shown_mark(others()) or ("." if delimiter == "," else None):
+    hundreds = any(isinstance(cell, str) and re.fullmatch(r"\d{3}", cell) for cell in cells)
+    if mark := _shown_mark(others()) or ("." if delimiter == "," and not (hundreds and written == ".") else None):
         return mark
     point, comma = (read_number(unsure[0], mark) for mark in ".,")
     raise FracfitError(
@@ -62,7 +63,7 @@ def _shown_mark(cells: Iterable[Cell]) -> str | None:
 
 
 def _steps_into_thousands(cells: Sequence[Cell]) -> bool:
-    """Whether bare numbers reach the hundreds, never the thousands, and go on as '1.234': counts, grouped."""
-    bare = [len(cell) for cell in cells if isinstance(cell, str) and cell.isdecimal()]
-    least = min(read_number(str(cell).replace(",", "."), ".") or 0 for cell in cells if _is_ambiguous(cell))
-    return max(bare, default=0) == 3 and least < 10
+    """Whether whole numbers stop short of a thousand, and go on as '1.234': counts with their digits grouped."""
+    whole = [str(cell).removesuffix(".0") for cell in cells if re.fullmatch(r"\d+(\.0)?", str(cell))]
+    digits, grouped = max(map(len, whole), default=0), sum(map(_is_ambiguous, cells))
+    return (digits == 3 and grouped >= 2) or (digits == 2 and grouped >= 8)

@@ -20,22 +20,23 @@ def mostly_rises(values: Values, falls: float) -> bool:
 def running_total(values: Values) -> Literal["surely", "perhaps", "no"]:
     """Whether unlabelled numbers are cumulative.
 
-    Never falling is not enough, since daily counts in early growth do not fall either. Totals also go on not falling
-    where they grow so slowly that Poisson noise alone would have made daily counts fall.
+    Never falling is not enough, since daily counts in early growth do not fall either. Totals go on not falling
+    after exponential growth has ended, and where Poisson noise alone would have made daily counts fall.
     """
     steps = np.diff(values)
     if len(values) < 10 or len(np.unique(values)) < 6 or np.mean(steps < 0) > 0.03 or not mostly_rises(values, 0.05):
         return "no"
-    quarters = [part.mean() for part in np.array_split(steps, 4)]
-    unlikely, noisy = _log_chance_of_rising(values) + 4 * np.sum(steps < 0) < np.log(1e-3), _is_noisy(steps)
-    flattened = quarters[-1] < 0.25 * max(quarters)
-    if (flattened and (unlikely or len(values) >= 28)) or (
-        unlikely and noisy and quarters[-1] < 1.3 * max(quarters[:-1])
-    ):
+    falls, rises = np.count_nonzero(steps < 0), _quarters(steps)
+    unlikely = _log_chance_of_rising(values) + 4 * falls < np.log(1e-3)
+    if rises[-1] < 0.25 * max(rises) and (unlikely or len(values) >= 28):
         return "surely"
-    if noisy and len(values) >= 40 and np.mean(steps < 0) <= 0.01 and np.mean(np.diff(steps) < 0) > 0.3:
-        return "perhaps"
-    return "no"
+    growth = _quarters(np.diff(np.log1p(values.clip(0))))
+    if not _is_noisy(steps) or growth[-1] > 0.5 * max(growth):
+        return "no"
+    steady, linear = falls <= len(values) / 100, rises[-1] < 1.2 * max(rises[:-1])
+    if (unlikely and linear) or (steady and len(values) >= (40 if linear else 90)):
+        return "surely"
+    return "perhaps" if steady and len(values) >= 28 else "no"
 
 
 def in_sevenths(values: Values) -> bool:
@@ -50,20 +51,8 @@ def in_sevenths(values: Values) -> bool:
 
 
 def seems_rolling(values: Values) -> bool:
-    """Whether the noise is that of a seven-day window.
-
-    From one day to the next a rolling sum gains today's count and loses that of a week ago, so its changes have a
-    correlation of -1/2 at lag 7 and none at lag 1. For daily counts it is the other way round.
-    """
-    values = values[values >= 20]
-    if len(values) < 50:
-        return False
-    changes = pd.Series(np.diff(np.log(values)))
-    noise = (changes - changes.rolling(15, center=True, min_periods=1).mean()).rank()
-    bends = changes.diff().rank()
-    if min(noise.nunique(), bends.nunique()) < len(values) / 2:
-        return False
-    return bool(noise.autocorr(7) < -0.25 and noise.autocorr(1) > -0.1 and bends.autocorr(7) < -0.25)
+    """Whether consecutive days' values are sums or means over seven days."""
+    return len(values) >= 50 and _is_noisy(np.diff(values)) and (_unrolls(values) or _echoes(values[values >= 20]))
 
 
 def weekly_runs(days: NDArray[np.int64], values: Values) -> list[tuple[int, int]]:
@@ -82,13 +71,48 @@ def weekly_runs(days: NDArray[np.int64], values: Values) -> list[tuple[int, int]
 
 
 def catch_up_days(daily: pd.Series) -> int:
-    """How many days follow a silence with well over the usual count; 0 unless that is the rule after a silence."""
-    counts = daily.fillna(0)
-    usual = counts.rolling(15, center=True, min_periods=1).mean()
-    reported = (counts > 0).cummax().shift(fill_value=False)
-    after = (counts > 0) & (counts.shift() == 0) & reported & (usual >= 10)
-    large = int((after & (counts >= 1.4 * usual)).sum())
-    return large if large >= 4 and large >= 0.55 * after.sum() else 0
+    """How many reports follow a silence amid counts of ten or more; 0 if chance explains the silences.
+
+    It does not when zeros far outnumber the counts of 1 to 3, or when the reports after them rank high among the
+    eight nearest: without catching up, that rank is uniform.
+    """
+    reports = daily[daily > 0].iloc[1:]
+    nearby = pd.concat([reports.shift(lag) for lag in range(-4, 5) if lag], axis=1)
+    before, busy = daily.shift().loc[reports.index], nearby.median(axis=1) >= 10
+    after = busy & (before.fillna(0) == 0)
+    if after.sum() < 4:
+        return 0
+    ranks = (nearby.lt(reports, axis=0).sum(axis=1) / nearby.count(axis=1))[after]
+    many_zeros = (busy & (before == 0)).sum() >= 4 + 4 * (busy & (reports <= 3)).sum()
+    return int(after.sum()) if many_zeros or (ranks.mean() - 0.5) * np.sqrt(12 * len(ranks)) > 3 else 0
+
+
+def _quarters(values: Values) -> list[float]:
+    return [part.mean() for part in np.array_split(values, 4)]
+
+
+def _unrolls(values: Values) -> bool:
+    """Whether a whole wave can be undone into daily counts that are not negative: d(t) = d(t - 7) + x(t) - x(t - 1).
+
+    Undoing daily counts in this way adds up their noise, which drives some weekday far below zero after the wave.
+    """
+    peak = int(values.argmax())
+    if values[peak] < 100 or values[peak:].min() > 0.1 * values[peak] or values[: peak + 1].min() > 0.5 * values[peak]:
+        return False
+    steps = np.diff(values)
+    first_week = sum(-np.cumsum(steps[weekday::7]).min(initial=0) for weekday in range(7))
+    return bool(first_week - values[0] <= 0.12 * np.sqrt(2 * np.abs(values).sum()))
+
+
+def _echoes(values: Values) -> bool:
+    """A rolling sum gains today's count and loses that of a week ago, so its changes have a correlation of -1/2 at
+    lag 7 and none at lag 1. For daily counts it is the other way round."""
+    changes = pd.Series(np.diff(np.log(values)))
+    noise = (changes - changes.rolling(15, center=True, min_periods=1).mean()).rank()
+    bends = changes.diff().rank()
+    if len(values) < 50 or min(noise.nunique(), bends.nunique()) < len(values) / 2:
+        return False
+    return bool(noise.autocorr(7) < -0.35 and noise.autocorr(1) > -0.1 and bends.autocorr(7) < -0.35)
 
 
 def _log_chance_of_rising(values: Values) -> float:

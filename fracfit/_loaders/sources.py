@@ -12,6 +12,7 @@ from fracfit._errors import FracfitError, suggest
 from fracfit._loaders.dataset import Provenance
 from fracfit._loaders.grid import Grid, from_frame
 from fracfit._loaders.log import Log, quoted
+from fracfit._loaders.places import same_place
 from fracfit._loaders.reader import read_grid
 from fracfit._loaders.spec import DataSpec
 
@@ -27,8 +28,7 @@ _BUNDLED_CREDIT = (
 def read_source(spec: DataSpec, folder: Path, log: Log) -> tuple[Grid, Provenance]:
     """The table that `spec.source` names."""
     if spec.source.lower() == "bundled":
-        grid, checksum = read_grid(_bundled_file(), "the bundled data", spec, log)
-        return grid, Provenance("bundled", checksum, credit=_BUNDLED_CREDIT)
+        return _read_bundled(spec, log)
     if spec.source.lower() == "owid":
         return _read_owid(spec, log)
     if re.match(r"[a-z][a-z0-9+.-]+://", spec.source, re.IGNORECASE):
@@ -44,6 +44,16 @@ def read_frame(frame: pd.DataFrame) -> tuple[Grid, Provenance]:
         raise FracfitError(f"The data must be a pandas DataFrame, a path or an address, not {type(frame).__name__}.")
     grid = from_frame(pd.DataFrame(frame))
     return grid, Provenance("DataFrame", hashlib.sha256(grid.cells.to_csv().encode(errors="replace")).hexdigest())
+
+
+def _read_bundled(spec: DataSpec, log: Log) -> tuple[Grid, Provenance]:
+    if spec.country and not any(same_place(spec.country, country) for country in BUNDLED_POPULATIONS):
+        near = suggest(spec.country, BUNDLED_POPULATIONS)
+        raise FracfitError(
+            f'The bundled data has no country {quoted(spec.country)}. {near} Source "owid" has the rest.'
+        )
+    grid, checksum = read_grid(_bundled_file(), "the bundled data", spec, log)
+    return grid, Provenance("bundled", checksum, credit=_BUNDLED_CREDIT)
 
 
 def _read_owid(spec: DataSpec, log: Log) -> tuple[Grid, Provenance]:

@@ -1,6 +1,5 @@
 """The `[data]` table of a study: which numbers to read, and the options that settle an ambiguous file."""
 
-import codecs
 import datetime as dt
 import re
 from typing import Annotated, Any, Literal, Self
@@ -64,8 +63,8 @@ class DataSpec(BaseModel):
     @classmethod
     def _known_encoding(cls, value: str | None) -> str | None:
         try:
-            codecs.lookup(value or "utf-8")
-        except LookupError:
+            b"date".decode(value or "utf-8", "replace")
+        except (LookupError, ValueError):
             raise ValueError(f'{value!r} is not an encoding; try "utf-8", "cp1252" or "cp1251"') from None
         return value
 
@@ -80,6 +79,10 @@ class DataSpec(BaseModel):
         if ordinal(self.start) > ordinal(self.end):
             raise ValueError(f"start ({self.start}) is after end ({self.end}); swap them")
         return self
+
+    def includes(self, day: int) -> bool:
+        """Whether a day, as `ordinal` counts it, lies from `start` to `end`."""
+        return (self.start is None or day >= ordinal(self.start)) and (self.end is None or day <= ordinal(self.end))
 
 
 def ordinal(day: dt.date | int) -> int:

@@ -1,0 +1,39 @@
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from fracfit._cli.data import data
+from fracfit._errors import FracfitError
+from fracfit._loaders.frames import load_data
+
+
+def run(*arguments):
+    app = typer.Typer()
+    app.command()(data)
+    return CliRunner().invoke(app, arguments, catch_exceptions=False)
+
+
+def test_values_go_to_stdout_and_the_account_to_stderr():
+    result = run("bundled", "--country", "it", "--start", "2020-06-18", "--end", "2020-06-20")
+    assert result.stdout == "date,value\n2020-06-18,331\n2020-06-20,264\n"
+    for part in ("Source: bundled", "SHA-256: ", "Population: 60,461,828", "-148 on 2020-06-19"):
+        assert part in result.stderr
+
+
+def test_options_settle_a_file(tmp_path):
+    (tmp_path / "a.csv").write_text("am;Summe\n01.02.2021;1.000\n02.02.2021;1.250\n")
+    options = "--column", "Summe", "--date-format", "dmy", "--decimal", ",", "--cumulative"
+    assert run(str(tmp_path / "a.csv"), *options).stdout == "date,value\n2021-02-02,250\n"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"contry": "Italy"}, "Did you mean 'country'"),
+        ({"interval": "month"}, "'day' or 'week'"),
+        ({"kind": "x"}, "flow"),
+    ],
+)
+def test_a_bad_option_is_one_error(options, message):
+    with pytest.raises(FracfitError, match=message):
+        load_data("bundled", **options)

@@ -1,0 +1,161 @@
+"""Downloads, against a real HTTP server on loopback."""
+
+import datetime as dt
+import gzip
+import hashlib
+import threading
+import time
+from email.utils import format_datetime
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+
+import pytest
+
+from fracfit._errors import FracfitError
+from fracfit._loaders import cache, download
+from fracfit._loaders.frames import load_data, load_owid
+
+BODY = b"country,date,new_cases,code,population\nGhana,2021-03-01,5,GHA,3e7\nGhana,2021-03-02,8,GHA,3e7\n"
+NEWER = BODY.replace(b",8,", b",9,")
+
+
+def reply(status=200, body=BODY, **headers):
+    return status, body, {"Content_Length": len(body)} | headers
+
+
+STALL = reply(body=BODY[:50], Content_Length=len(BODY), Stall="yes")
+FAILURES = {
+    "403": (reply(403), "may not be redistributed", 1),
+    "404": (reply(404), "HTTP 404", 1),
+    "429": (reply(429), "too many requests", 3),
+    "429 for an hour": (reply(429, Retry_After=3600), "3600 seconds", 1),
+    "503": (reply(503), "HTTP 503", 3),
+    "stall": (STALL, "timed out", 3),
+    "truncated": (reply(body=BODY[:-9], Content_Length=len(BODY)), "cut off", 3),
+    "truncated, no length": (reply(body=BODY[:-9], Content_Length=None), "cut off", 3),
+    "truncated chunks": (reply(body=b"ff\r\n" + BODY, Content_Length=None, Transfer_Encoding="chunked"), "cut off", 3),
+    "truncated gzip": (reply(body=gzip.compress(BODY)[:-9]), "cut off", 1),
+    "html": (reply(body=b"\n<!DOCTYPE html>\n<p>1,2\n3,4"), "HTML page", 1),
+    "json": (reply(body=b'{"error": 1,\n"code": 2}'), "not a table", 1),
+    "empty": (reply(body=b""), "not a table", 1),
+}
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.seen.append(self.headers)
+        status, body, headers = self.server.replies.pop(0) if len(self.server.replies) > 1 else self.server.replies[0]
+        self.send_response(status)
+        for name, value in headers.items():
+            if value is not None:
+                self.send_header(name.replace("_", "-"), str(value))
+        self.end_headers()
+        self.wfile.write(body)
+        if "Stall" in headers:
+            self.server.finished.wait()
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """Answers with `replies` in turn, and repeats the last. Pauses between tries are recorded, not taken."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as http:
+        http.replies, http.seen, http.pauses, http.finished = [reply()], [], [], threading.Event()
+        http.url = f"http://127.0.0.1:{http.server_port}/compact.csv"
+        monkeypatch.setenv("FRACFIT_OWID_URL", http.url)
+        monkeypatch.setattr(download, "time", SimpleNamespace(sleep=http.pauses.append))
+        threading.Thread(target=http.serve_forever, args=(0.01,), daemon=True).start()
+        yield http
+        http.finished.set()
+        http.shutdown()
+
+
+def fail_with(server, monkeypatch, answer):
+    server.replies[:] = [answer]
+    if answer is STALL:
+        monkeypatch.setattr(download, "TIMEOUT_SECONDS", 0.2)
+
+
+def days_later(monkeypatch, days):
+    monkeypatch.setattr(cache, "time", SimpleNamespace(time=lambda: time.time() + days * 86400 + 60))
+
+
+def test_a_download_is_recorded_and_reused(server):
+    first, second = load_owid("gh"), load_owid("GHANA")
+    assert first.value.tolist() == second.value.tolist() == [5, 8]
+    assert (first.attrs["source"], first.attrs["population"]) == (server.url, 3e7)
+    assert first.attrs["sha256"] == hashlib.sha256(BODY).hexdigest()
+    assert first.attrs["retrieved"] == second.attrs["retrieved"] != ""
+    assert [headers["User-Agent"].split("/")[0] for headers in server.seen] == ["fracfit"]
+
+
+@pytest.mark.parametrize("failure", FAILURES)
+def test_a_failure_is_explained_and_never_cached(server, monkeypatch, tmp_path, failure):
+    answer, message, tries = FAILURES[failure]
+    fail_with(server, monkeypatch, answer)
+    with pytest.raises(FracfitError, match=f"{message}.*bundled"):
+        load_owid("Ghana")
+    assert server.pauses == [1, 2][: tries - 1]
+    assert not [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
+
+
+@pytest.mark.parametrize("failure", ["404", "503", "truncated", "html"])
+def test_a_failure_falls_back_on_the_cache_and_says_its_age(server, monkeypatch, failure):
+    load_owid("Ghana")
+    fail_with(server, monkeypatch, FAILURES[failure][0])
+    days_later(monkeypatch, 3)
+    frame = load_owid("Ghana")
+    assert frame.value.tolist() == [5, 8]
+    assert "3 days old" in frame.attrs["warnings"][0]
+
+
+def test_retry_after_is_honoured_as_seconds_and_as_a_date(server):
+    later = format_datetime(dt.datetime.now(dt.UTC) + dt.timedelta(seconds=59), usegmt=True)
+    server.replies[:] = [reply(429, Retry_After=7), reply(503, Retry_After=later), reply()]
+    assert load_owid("Ghana").value.tolist() == [5, 8]
+    assert server.pauses[0] == 7 < server.pauses[1] <= 59
+
+
+def test_refresh_sends_the_etag(server):
+    server.replies[:] = [reply(ETag='"a"'), reply(304, b""), reply(body=NEWER)]
+    assert [load_owid("Ghana", refresh=True).value[1] for _ in range(4)] == [8, 8, 9, 9]
+    assert [headers["If-None-Match"] for headers in server.seen] == [None, '"a"', '"a"', None]
+
+
+def test_offline_never_asks(server, monkeypatch):
+    with pytest.raises(FracfitError, match=r"not in the cache.*bundled"):
+        load_owid("Ghana", offline=True)
+    load_owid("Ghana")
+    days_later(monkeypatch, 40)
+    assert "40 days old" in load_owid("Ghana", offline=True).attrs["notes"][0]
+    assert len(server.seen) == 1
+
+
+def test_a_server_that_has_gone(server):
+    server.shutdown()
+    server.server_close()
+    with pytest.raises(FracfitError, match=r"could not be reached.*bundled"):
+        load_owid("Ghana")
+
+
+def test_a_cache_that_cannot_be_written(server, tmp_path):
+    (tmp_path / "cache").write_text("A file in the folder's place stops even the superuser.")
+    frame = load_owid("Ghana")
+    assert frame.value.tolist() == [5, 8]
+    assert "FRACFIT_CACHE_DIR" in frame.attrs["warnings"][0]
+
+
+def test_a_damaged_cache_is_replaced(server, tmp_path):
+    load_owid("Ghana")
+    next(path for path in (tmp_path / "cache" / "downloads").iterdir() if not path.suffix).write_bytes(BODY[:-20])
+    assert load_owid("Ghana").value.tolist() == [5, 8]
+
+
+def test_a_compressed_chart_address_is_a_source(server):
+    chart = b"Entity,Code,Day,Daily ICU occupancy\nPeru,PER,2021-03-01,4\nPeru,PER,2021-03-02,6"
+    server.replies[:] = [reply(body=gzip.compress(chart), Content_Encoding="gzip")]
+    frame = load_data(server.url.replace("//", "//name:word@") + "?country=PER", "icu_patients")
+    assert (frame.value.tolist(), frame.attrs["kind"]) == ([4, 6], "level")
+    assert frame.attrs["source"] == server.url + "?country=PER"

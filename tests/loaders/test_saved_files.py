@@ -1,0 +1,192 @@
+"""Files as people save them give what the clean file gives, or a message that names the option."""
+
+import datetime as dt
+import gzip
+import io
+import zipfile
+
+import pandas as pd
+import pytest
+
+from fracfit._errors import FracfitError
+from fracfit._loaders import archive, reader
+from fracfit._loaders.frames import load_data
+from fracfit._loaders.text import decode
+
+DATES = [dt.date(2021, 3, 9) + dt.timedelta(day) for day in range(6)]
+COUNTS = [640, 980, 1250, 1100, 12345, 7]
+FRAME = pd.DataFrame({"date": pd.to_datetime(DATES), "new_cases": COUNTS})
+
+
+def table(date="{:%Y-%m-%d}".format, number=str, sep=",", header=("date", "new_cases", "note"), order=1):
+    rows = [(date(day), number(count), "révisé") for day, count in zip(DATES, COUNTS, strict=True)]
+    return "".join(sep.join(row) + "\n" for row in [header, *rows[::order]])
+
+
+def zipped(members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as file:
+        for name, content in members.items():
+            file.writestr(name, content)
+    return buffer.getvalue()
+
+
+def workbook(**sheets):
+    buffer = io.BytesIO()
+    with pd.ExcelWriter(buffer) as writer:
+        for name, frame in sheets.items():
+            frame.to_excel(writer, sheet_name=name, index=False, startrow=2, startcol=1)
+    return buffer.getvalue()
+
+
+CLEAN = table()
+PATTERNS = ["%d/%m/%Y", "%m/%d/%y", "%d.%m.%y", "%Y/%m/%d", "%d %b %Y", "%d-%b-%y", "%Y%m%d", "%FT23:30:00-05:00"]
+SAVED = {
+    **{code: CLEAN.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac-roman")},
+    **{pattern: table(date=f"{{:{pattern}}}".format) for pattern in PATTERNS},
+    "long date": table(date='"{:%A, %B %d, %Y}"'.format),
+    "serial": table(date=lambda day: str((day - dt.date(1899, 12, 30)).days)),
+    "stray byte": CLEAN.encode().replace("é".encode(), b"\xe9", 1),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "tabs": table(sep="\t"),
+    "spaces": table(sep="   "),
+    "decimal comma": table(sep=";", number="{},0".format),
+    "thousands commas": table(number='"{:,}"'.format),
+    "thousands points": table(sep=";", number=lambda count: f"{count:,}".replace(",", ".")),
+    "thousands spaces": table(sep=";", number=lambda count: f"{count:,}".replace(",", "\xa0")),
+    "titles": "Cases, by day\nDate:,2021-04-01\n\n" + CLEAN + ",,\nTotal,16322,\nSource: ministry 2021\n",
+    "units": CLEAN.replace("note\n", "note\nday,people,text\n"),
+    "sep line": "sep=;\n" + table(sep=";"),
+    "header": table(header=(" DATE", "New Cases ", "Note")),
+    "newest first": table(order=-1),
+    "repeated": CLEAN + CLEAN,
+    "gzip": gzip.compress(CLEAN.encode()),
+    "zip": zipped({"a/cases.csv": CLEAN, "readme.md": "x", "__MACOSX/._cases.csv": "x"}),
+    "xlsx": workbook(About=pd.DataFrame({"Notes": ["None"]}), Cases=FRAME),
+    "zipped xlsx": zipped({"cases.xlsx": workbook(Cases=FRAME)}),
+}
+
+
+def is_clean(frame):
+    return frame.date.dt.date.tolist() == DATES and frame.value.tolist() == COUNTS
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_each_form_gives_the_clean_result(read, form):
+    assert is_clean(read(SAVED[form]))
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [FRAME, FRAME.set_index("date"), FRAME.astype(str), FRAME.convert_dtypes(), pd.Series(COUNTS, DATES)],
+)
+def test_a_dataframe_is_a_source(frame):
+    before = frame.copy()
+    assert is_clean(load_data(frame))
+    assert frame.equals(before)
+
+
+@pytest.mark.parametrize(
+    ("content", "option", "values"),
+    [
+        ("date,new_cases\n02/01/2021,5\n01/02/2021,6\n02/02/2021,7", {"date_format": "dmy"}, [6, 7]),
+        ("date;new_cases\n2021-03-01;1.234\n2021-03-02;2.345", {"decimal": ","}, [1234, 2345]),
+        ("date,new_cases\n2021-03-01,5\n2021-03-01,6", {"duplicates": "last"}, [6]),
+        ("date,new_cases\n2021-03-01,5\n2021-03-01,6", {"duplicates": "sum"}, [11]),
+        ("onset,report,new_cases\n2021-03-01,2021-03-04,5", {"date_column": "Onset"}, [5]),
+        ("data,positivi\n2021-03-01T18:00:00,5", {"columns": {"new_cases": "positivi"}}, [5]),
+        (workbook(North=FRAME, South=FRAME.head(1)), {"sheet": "south"}, [640]),
+    ],
+    ids=["order", "decimal", "last", "sum", "date column", "columns", "sheet"],
+)
+def test_an_ambiguity_names_the_option_that_settles_it(read, content, option, values):
+    with pytest.raises(FracfitError, match=f"`{next(iter(option))}"):
+        read(content)
+    assert read(content, **option).value.tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("date,new_cases\n", "no data rows"),
+        ("2021-03-01,5\n2021-03-02,6\n", "no header"),
+        ("<!doctype html><p>1,2", "HTML"),
+        (b"\xd0\xcf\x11\xe0 old", "Excel"),
+        (bytes(range(256)), "not a text file"),
+        (CLEAN.replace("980", "about 980"), "line 3: 'about 980' is not a number"),
+        (CLEAN.replace("1250", "1,250"), "line 4: 4 cells under 3"),
+        (CLEAN.replace("03-10", "02-30"), "line 3: '2021-02-30' is not a date"),
+        (CLEAN.replace("980,", '980,"'), "line 3: a quotation mark"),
+        ("t,new_cases\n0,1\n0.5,2\n1,3", "whole number of days"),
+        (SAVED["gzip"][:-12], "cut off"),
+        (SAVED["xlsx"][:-40], "damaged"),
+        (zipped({"a.csv": CLEAN, "b.csv": CLEAN}), "must hold one"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "file",
+)
+def test_a_broken_file_is_explained(read, content, message):
+    with pytest.raises(FracfitError, match=message):
+        read(content)
+
+
+def test_a_fault_outside_the_window_does_not_matter(read):
+    assert read(CLEAN.replace("640", "lost"), start=DATES[1]).value.tolist() == COUNTS[1:]
+
+
+def test_a_missing_file_gets_a_suggestion(tmp_path):
+    (tmp_path / "cases.csv").write_text(CLEAN, encoding="utf-8")
+    with pytest.raises(FracfitError, match=r"Did you mean 'cases\.csv'"):
+        load_data(tmp_path / "csaes.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [("# Côte d'Ivoire, São Tomé", "cp1252"), ("# Число новых случаев заболевания в стране", "cp1251")],
+)
+def test_a_code_page_is_recognised(text, encoding):
+    assert decode(text.encode(encoding), "study.toml") == text
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda raw: zipped({"a.csv": raw})])
+def test_the_size_limit_holds_after_decompression(read, monkeypatch, pack):
+    monkeypatch.setattr(archive, "MAX_FILE_BYTES", 5000)
+    with pytest.raises(FracfitError, match="too large"):
+        read(pack(CLEAN.encode() * 100))
+
+
+class TestLargeFiles:
+    """With the threshold lowered, a small file takes the streaming path."""
+
+    PLACES = ("Chad", '"Korea, South"', "Côte d'Ivoire", "Niger", "Nigeria")
+    TEXT = "Title\ndate,country,new_cases,note\n" + "".join(
+        f'{day},{place},{count + number},"two\nlines"\n'
+        for number, place in enumerate(PLACES)
+        for day, count in zip(DATES, COUNTS, strict=True)
+    )
+
+    @pytest.fixture(autouse=True)
+    def threshold(self, monkeypatch):
+        monkeypatch.setattr(reader, "LARGE_BYTES", 300)
+
+    @pytest.mark.parametrize("content", [TEXT, TEXT.encode("utf-16"), gzip.compress(TEXT.encode())], ids=range(3))
+    @pytest.mark.parametrize(("number", "country"), list(enumerate(["td", "KOR", "Ivory Coast", "niger", "NGA"])))
+    def test_one_place_is_kept(self, read, content, number, country):
+        assert read(content, country=country).value.tolist() == [count + number for count in COUNTS]
+
+    def test_messages_know_the_whole_file(self, read):
+        with pytest.raises(FracfitError, match="Did you mean 'Nigeria'"):
+            read(self.TEXT, country="Nigerria")
+        with pytest.raises(FracfitError, match="has 5 places"):
+            read(self.TEXT)
+        with pytest.raises(FracfitError, match="line 51: 'x'"):
+            read(self.TEXT.replace(",644,", ",x,"), country="Nigeria")
+
+    def test_the_extract_is_reused_until_the_file_changes(self, read, tmp_path):
+        first = read(self.TEXT, country="Niger")
+        (store,) = (tmp_path / "cache" / "extracts").iterdir()
+        written = store.stat().st_ino
+        assert load_data(tmp_path / "table.csv", country="Niger").attrs == first.attrs
+        assert store.stat().st_ino == written
+        assert read(self.TEXT.replace(",643,", ",99,"), country="Niger").value[0] == 99
