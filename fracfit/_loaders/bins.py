@@ -23,8 +23,7 @@ def observed(spans: Spans, window: Window, reading: Reading) -> Series:
     kept = _without_negatives(kept, window, reading)
     if not len(kept):
         raise FracfitError(_nothing_left(spans, window, reading))
-    if reading.request.counts and np.any(kept.values != kept.values.round()):
-        reading.log.warn(f"{reading.label} has fractions, but is read as counts. Is it a rate, or smoothed?")
+    _warn_of_fractions(kept, reading)
     return Series(reading.request.kind, kept.first - window.first, kept.last - window.first + 1, kept.values + 0.0)
 
 
@@ -110,6 +109,16 @@ def _without_negatives(spans: Spans, window: Window, reading: Reading) -> Spans:
         count = plural(int(negative.sum()), "negative value")
         reading.log.warn(f"{reading.name}: left out {count}: {_entries(spans[negative], window)}.")
     return spans[~negative]
+
+
+def _warn_of_fractions(spans: Spans, reading: Reading) -> None:
+    has = reading.column.meaning
+    unlabelled = reading.column.by_place and not has.subject and not has.per
+    if (reading.request.counts or unlabelled) and np.any(spans.values != spans.values.round()):
+        reading.log.warn(
+            f"{reading.label} has fractions, so it may be a rate or smoothed, not counts. A rate becomes counts if "
+            f"{'the file' if unlabelled else 'its column'} is named like new_cases_per_million and `population` is set."
+        )
 
 
 def _entries(spans: Spans, window: Window) -> str:

@@ -1,5 +1,6 @@
 """The day of each row, from a column of dates or of day numbers."""
 
+import datetime as dt
 import re
 from dataclasses import dataclass
 
@@ -32,11 +33,12 @@ def read_clock(grid: Grid, spec: DataSpec, log: Log) -> Clock:
     days = read_dates(cells, spec.date_format, f"{grid.name}, column {quoted(header)}", log)
     dated = any(days) or bool(spec.date_format) or not any(map(is_number, cells))
     if not dated:
-        days = [_day_number(cell) for cell in cells]
-        log.note(f"The column {quoted(header)} was read as a count of days.")
+        days = _counted(cells, header, log)
     elif _WEEK_START.search(words(header)):
         days = [day and day + 6 for day in days]
         log.note(f"The column {quoted(header)} gives each week's first day; the weeks are now dated by their last.")
+    elif len(known := {day for day in days if day}) > 2 and all(dt.date.fromordinal(day).day == 1 for day in known):
+        log.warn("Every row is dated the 1st. A count is taken to end on its date, so date months by their last day.")
     _check_rest(grid, cells, Clock(column, days, dated), log)
     return Clock(column, days, dated)
 
@@ -56,6 +58,7 @@ def _likeliest_column(grid: Grid) -> int:
         [column for column in dated if re.fullmatch(r"date|day|week end\w*( date)?", names[column])]
         or dated
         or [column for column, name in enumerate(names) if DATE_NAME.search(name) and name != "data"]
+        or [column for column, name in enumerate(names) if DAY_NAME.fullmatch(name) and "week" not in name]
         or [column for column, name in enumerate(names) if DAY_NAME.fullmatch(name)]
         or [column for column, name in enumerate(names) if name == "data" and column == 0]
     )
@@ -77,6 +80,19 @@ def _time_cells(grid: Grid, column: int) -> list[Cell]:
         return cells
     parts = zip(grid.column(names.index("year")), grid.column(names.index("month")), cells, strict=True)
     return ["-".join(str(part).removesuffix(".0") for part in date) for date in parts]
+
+
+def _counted(cells: list[Cell], header: str, log: Log) -> list[int | None]:
+    """Day numbers, from a column that counts days or weeks."""
+    numbers = [_day_number(cell) for cell in cells]
+    if "week" not in words(header):
+        log.note(f"The column {quoted(header)} was read as a count of days.")
+        return numbers
+    weeks = [number for number in numbers if number is not None]
+    if weeks not in (sorted(weeks), sorted(weeks, reverse=True)):
+        raise FracfitError(f"The weeks under {quoted(header)} are not in order. Write them with their year: 2020-W53.")
+    log.note(f"The column {quoted(header)} was read as a count of weeks: week n ends on day 7n.")
+    return [week and 7 * week for week in numbers]
 
 
 def _day_number(cell: Cell) -> int | None:
@@ -107,4 +123,4 @@ def _unreadable(dated: bool) -> str:
     if not dated:
         return "is not a whole number of days. Give one row a day at most, or a column of dates."
     pattern = option("date_format", '"%d.%m.%Y"')
-    return f"is not a date like the others. Write it as 2020-03-16, or give the column's pattern: {pattern}."
+    return f"is not a whole date, or is spelled unlike the others. Write it as 2020-03-16, or set {pattern}."

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 
 import pandas as pd
 
@@ -27,6 +28,8 @@ def find_column(table: Table, name: str, spec: DataSpec) -> Column:
             f"{table.grid.name} has several columns that could be {name}: {listing(quoted(c.header) for c in found)}. "
             f"Give them different names, or choose one with {_naming(name)}."
         )
+    if found[0].by_place and not found[0].meaning.subject:  # the request says what the file's name does not
+        return replace(found[0], meaning=replace(found[0].meaning, per=meaning_of(name).per))
     return found[0]
 
 
@@ -73,7 +76,7 @@ def _related(table: Table, wanted: Meaning) -> list[Column]:
 def _can_give(column: Column, wanted: Meaning) -> bool:
     """Totals, rates and smoothed series are never made here, only undone."""
     has = column.meaning
-    if has == Meaning():
+    if has in (Meaning(), Meaning(form="total")):
         return True
     totals = wanted.form != "total" or (has.form != "new" and not has.rolling)
     return totals and wanted.per in (None, has.per) and wanted.rolling in (None, has.rolling)

@@ -116,8 +116,9 @@ def _from_numbers(cells: Sequence[Cell], texts: list[str], where: str, log: Log)
     if any(packed := [_packed(text) for text in texts]):
         return packed
     serials = [re.fullmatch(r"([3-5][0-9]{4})([.,][0-9]*)?", str(cell)) for cell in cells]
-    if any(serials):
-        log.note(f"{where}: the numbers were read as a spreadsheet's serial dates.")
+    if not any(serials) or any(re.fullmatch(r"\d{1,4}", text) for text in texts):
+        return [None] * len(cells)
+    log.note(f"{where}: the numbers were read as a spreadsheet's serial dates.")
     return [_SERIAL_ZERO + int(serial[1]) if serial else None for serial in serials]
 
 

@@ -11,13 +11,18 @@ from fracfit._errors import FracfitError
 from fracfit._loaders.grid import Grid, Row, from_rows
 from fracfit._loaders.header import TOP_ROWS, find_header
 
+MAX_ROWS = 500_000
 _END = "\0"  # decoding removes this character, so as a last line it shows whether a quote was left open
 
 
 def read_delimited(text: str, name: str, date_column: str | None, lines: Sequence[int] | None = None) -> Grid:
     """The table in `text`. `lines` gives the file's line numbers when the text is an extract of it."""
     _refuse_other_formats(text.lstrip(), name)
+    if text.count("\n") > MAX_ROWS:
+        raise FracfitError(f"{name} is too long: the limit is {MAX_ROWS:,} rows for one place. Give one row a day.")
     delimiter = _delimiter(text, name, date_column)
+    if delimiter == " ":
+        text = re.sub(r"(?m)^# +", "#", text)  # the mark before a header is not a column
     *rows, (last, cells) = _rows(text + "\n" + _END, delimiter, name)
     if cells != [_END]:
         raise FracfitError(f"{name}, line {last}: a quotation mark is never closed. Close or remove it.")
@@ -41,7 +46,7 @@ def _delimiter(text: str, name: str, date_column: str | None) -> str:
         with suppress(FracfitError):
             header = find_header(list(islice(_rows(text[:1_000_000], delimiter, name), TOP_ROWS)), date_column)
             if header:
-                scores[delimiter] = (header.has_time, delimiter != " ", header.names)
+                scores[delimiter] = (header.has_time, not header.comment, delimiter != " ", header.names)
     return max(scores, key=scores.__getitem__, default=",")
 
 

@@ -10,15 +10,18 @@ from fracfit._loaders.text import words
 
 TOP_ROWS = 100
 DATE_NAME = re.compile(r"\b(date|dates|daterep|datetime|timestamp|datum|data|fecha|week end\w*)\b")
-DAY_NAME = re.compile(r"(t|time|days?|tag|jour|dia|giorno)( (in )?days?| d| number| no| index| since .*)?")
+DAY_NAME = re.compile(
+    r"(t|time|days?|tag|jour|dia|giorno|(epi ?|iso )?week)( (in )?days?| d| number| no| index| since .*)?"
+)
 
 
 @dataclass(frozen=True)
 class Header:
-    """A row that could be the header: its position, whether it names a time, and how many names it has."""
+    """A row that could be the header: whether it names a time or begins with #, and how many names it has."""
 
     position: int
     has_time: bool
+    comment: bool
     names: int
 
 
@@ -31,7 +34,7 @@ def find_header(rows: Sequence[tuple[int, Sequence[Cell]]], date_column: str | N
             found.append(header)
         elif found and position > found[-1].position + 5 and any(header.has_time for header in found):
             break
-    return max(found, key=lambda header: (header.has_time, header.names), default=None)
+    return max(found, key=lambda header: (header.has_time, not header.comment, header.names), default=None)
 
 
 def dates_across(cells: Sequence[Cell]) -> bool:
@@ -50,7 +53,7 @@ def _as_header(position: int, cells: Sequence[Cell], below: list[Sequence[Cell]]
         return None
     names = {words(str(cell)) for cell in filled}
     timed = any(name == words(time) if time else _names_time(name) for name in names)
-    return Header(position, across or (timed and len(names) > 1), len(names))
+    return Header(position, across or (timed and len(names) > 1), bool(re.match(r"#\s*\w", str(cells[0]))), len(names))
 
 
 def _are_names(filled: list[Cell]) -> bool:

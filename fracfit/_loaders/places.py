@@ -9,7 +9,7 @@ from fracfit._loaders.text import words
 
 _COUNTRY_HEADERS = (
     *("country", "location", "entity", "country region", "country name", "countriesandterritories", "countryname"),
-    *("nation", "pays", "pais", "paese", "iso code", "country code", "iso3"),
+    *("nation", "pays", "pais", "paese", "iso code", "country code", "iso3", "iso", "countrycode"),
 )
 _REGION_HEADERS = ("region", "state", "province", "area", "area name", "areaname", "district", "county", "city")
 _ALIASES = {

@@ -36,5 +36,6 @@ def _read_text(raw: bytes, name: str, spec: DataSpec, log: Log) -> Grid:
     encoding = encoding_of(raw, spec.encoding)
     if not spec.encoding and not encoding.startswith("utf"):
         log.note(f"{name} is not UTF-8, and was read as {encoding}. If its names look wrong, set `encoding`.")
-        name = name if encoding == "cp1252" else f"{name} (read as {encoding}; `encoding` sets another)"
+        if encoding != "cp1252" or not raw[:4096].splitlines()[0].isascii():
+            name = f"{name} (read as {encoding}; `encoding` sets another)"
     return read_delimited(decode(raw, name, encoding), name, spec.date_column)

@@ -11,9 +11,7 @@ _ORDERS = ("dmy", "mdy", "ymd")
 
 def _day(value: Any) -> Any:
     """A date, or a whole day number. Pydantic alone would read a number as seconds since 1970."""
-    if isinstance(value, dt.datetime):
-        return value.date()
-    if value is None or isinstance(value, dt.date):
+    if value is None or type(value) is dt.date:
         return value
     text = str(value).strip()
     if re.fullmatch(r"[+-]?\d{1,7}(\.0*)?", text):

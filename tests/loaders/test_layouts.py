@@ -91,6 +91,17 @@ def test_day_numbers(read):
     assert (frame.date.tolist(), frame.value.tolist()) == ([14, 21], WEEKS[1:3].tolist())
 
 
+def test_week_numbers(read):
+    frame = read(csv(week=range(1, 7), cases=WEEKS))
+    assert (frame.date.tolist(), frame.attrs["days"]) == ([7, 14, 21, 28, 35, 42], [7] * 6)
+    with pytest.raises(FracfitError, match="with their year"):
+        read(csv(week=[50, 51, 52, 1, 2, 3], cases=WEEKS))
+
+
+def test_an_unlabelled_rate_is_questioned(read):
+    assert "may be a rate" in read(csv(date=DAYS, World=1, Peru=NEW / 32), country="Peru").attrs["warnings"][0]
+
+
 def test_regions_can_be_chosen_or_summed(read):
     text = "date,region,cases\n2021-03-01,East,1\n2021-03-01,West,2\n2021-03-02,East,4\n2021-03-02,West,8"
     assert read(text, country="west").value.tolist() == [2, 8]
