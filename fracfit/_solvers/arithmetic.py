@@ -1,0 +1,155 @@
+"""Power-series arithmetic over a model's tape (Taylor-mode differentiation; Griewank and Walther 2008, chapter 13).
+
+Given the states as series in some variable, it gives the series of f, one coefficient at a time. The variable is
+t^alpha for a single series, and the bookkeeping parameter of Adomian's and He's polynomials on a stage.
+
+`series[slot, k, lane]` is coefficient k of a tape slot; lanes are independent. The slots after the tape's hold each
+operation's companion: the cosine for a sine, and so on. abs, min and max follow the branch of coefficient 0.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import carray
+from numpy.typing import NDArray
+
+from fracfit._models.tape import Tape
+from fracfit._solvers.compiler import callable_kernel, jitable
+from fracfit._solvers.native import matrix, pointer
+
+_OPS = ("state", "number", "input", "time", "+", "-", "*", "/", "^", "neg", "exp", "log", "sqrt", "sin", "cos", "tanh")
+_OPS += ("abs", "min", "max", ">", "output")
+STATE, NUMBER, INPUT, TIME, ADD, SUB, MUL, DIV, POW, NEG, EXP, LOG, SQRT, SIN, COS, TANH, ABS, MIN, MAX, ABOVE, OUT = (
+    range(len(_OPS))
+)
+WIDTH = 5
+
+
+def encode(tape: Tape) -> NDArray[np.float64]:
+    """A row (operation, a, b, value, whether it depends on a state) for each slot, then one for each output."""
+    varies = tape.depends_on("state")
+    body = [(_OPS.index(op), a, b, value, varies[slot]) for (op, a, b, value), slot in tape.slots.items()]
+    return np.array(body + [(OUT, slot, slot, 0, True) for slot in tape.outputs], dtype=float)
+
+
+class Expansion:
+    """The series of a tape's outputs, from Python. `inputs` has a row for each of the tape's inputs, and lanes."""
+
+    def __init__(self, tape: Tape, inputs: NDArray[np.float64], terms: int) -> None:
+        self._code, self._outputs = encode(tape), len(tape.outputs)
+        self._series = np.zeros((2 * len(self._code), terms, inputs.shape[1]))
+        self._states = [(slot, a) for (op, a, _, _), slot in tape.slots.items() if op == "state"]
+        for (op, a, _, value), slot in tape.slots.items():
+            self._series[slot, 0] = inputs[a] if op == "input" else value
+
+    def coefficient(self, k: int, states: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Coefficient k of each output, given that of each state. The lower ones must have been given before."""
+        for slot, state in self._states:
+            self._series[slot, k] = states[state]
+        size, (_, terms, lanes) = len(self._code), self._series.shape
+        callable_kernel(_advance)(self._code.ctypes.data, size, self._series.ctypes.data, terms, lanes, k)
+        return self._series[size - self._outputs : size, k].copy()
+
+
+def _advance(code: int, size: int, address: int, terms: int, lanes: int, k: int) -> int:
+    advance(matrix(code, size, WIDTH), open_series(address, size, terms, lanes), k)
+    return 0
+
+
+@jitable
+def open_series(address: int, size: int, terms: int, lanes: int) -> Any:
+    return carray(pointer(address), (2 * size, terms, lanes), np.float64)
+
+
+@jitable
+def advance(code: Any, series: Any, k: int) -> None:
+    """Coefficient k of every operation. The caller has set that of the states, and coefficient 0 of other leaves."""
+    for c in range(len(code)):
+        op, a, b = int(code[c, 0]), int(code[c, 1]), int(code[c, 2])
+        if op == STATE or (op <= TIME and k == 0):
+            continue
+        if k == 0:
+            _first(op, series, c, a, b, c + len(code))
+        elif code[c, 4] == 0:
+            for j in range(series.shape[2]):
+                series[c, k, j] = 0.0
+        elif op == MUL:
+            _product(series, c, a, b, k, 0 if code[b, 4] else k, k + 1 if code[a, 4] else 1)
+        elif op in (ADD, SUB, OUT):
+            sign = 1.0 if op == ADD else -1.0 if op == SUB else 0.0
+            for j in range(series.shape[2]):
+                series[c, k, j] = series[a, k, j] + sign * series[b, k, j]
+        else:
+            for j in range(series.shape[2]):
+                series[c, k, j] = _next(op, series, c, a, b, c + len(code), k, j)
+
+
+@jitable
+def _product(series: Any, c: int, a: int, b: int, k: int, first: int, stop: int) -> None:
+    """Cauchy's product, over the terms that can be other than zero."""
+    for j in range(series.shape[2]):
+        total = 0.0
+        for i in range(first, stop):
+            total += series[a, i, j] * series[b, k - i, j]
+        series[c, k, j] = total
+
+
+@jitable
+def _first(op: int, series: Any, c: int, a: int, b: int, companion: int) -> None:
+    for j in range(series.shape[2]):
+        x = series[a, 0, j]
+        series[c, 0, j] = value = _arithmetic(op, x, series[b, 0, j]) if op <= NEG or op >= ABS else _function(op, x)
+        if SIN <= op <= TANH:
+            series[companion, 0, j] = math.cos(x) if op == SIN else -math.sin(x) if op == COS else 1 - value * value
+
+
+@jitable
+def _arithmetic(op: int, x: float, y: float) -> float:
+    if op <= DIV:
+        return x + y if op == ADD else x - y if op == SUB else x * y if op == MUL else x / y
+    if op <= ABS:
+        return x**y if op == POW else -x if op == NEG else abs(x)
+    return min(x, y) if op == MIN else max(x, y) if op == MAX else 1.0 * (x > y) if op == ABOVE else x
+
+
+@jitable
+def _function(op: int, x: float) -> float:
+    if op <= SQRT:
+        return math.exp(x) if op == EXP else math.log(x) if op == LOG else math.sqrt(x)
+    return math.sin(x) if op == SIN else math.cos(x) if op == COS else math.tanh(x)
+
+
+@jitable
+def _weighted(series: Any, a: int, b: int, k: int, j: int, stop: int, constant: float, slope: float) -> float:
+    """The sum of (constant + slope i) a_i b_(k - i), for i from 1 to before `stop`."""
+    total = 0.0
+    for i in range(1, stop):
+        total += (constant + slope * i) * series[a, i, j] * series[b, k - i, j]
+    return total
+
+
+@jitable
+def _next(op: int, s: Any, c: int, a: int, b: int, companion: int, k: int, j: int) -> float:
+    """Coefficient k of c = op(a, b), from the differential equation that the operation satisfies."""
+    a0, b0, ak = s[a, 0, j], s[b, 0, j], s[a, k, j]
+    if op == DIV:
+        return (ak - _weighted(s, b, c, k, j, k + 1, 1.0, 0.0)) / b0
+    if op == POW:
+        return _weighted(s, a, c, k, j, k + 1, -1.0, (b0 + 1) / k) / a0
+    if op == EXP:
+        return _weighted(s, a, c, k, j, k + 1, 0.0, 1 / k)
+    if op == LOG:
+        return (ak - _weighted(s, c, a, k, j, k, 0.0, 1 / k)) / a0
+    if op == SQRT:
+        return (ak - _weighted(s, c, c, k, j, k, 1.0, 0.0)) / (2 * s[c, 0, j])
+    if SIN <= op <= TANH:
+        s[c, k, j] = _weighted(s, a, companion, k, j, k + 1, 0.0, 1 / k)
+        if op == TANH:
+            s[companion, k, j] = -_weighted(s, c, c, k, j, k + 1, 1.0, 0.0) - s[c, 0, j] * s[c, k, j]
+        else:
+            s[companion, k, j] = -_weighted(s, a, c, k, j, k + 1, 0.0, 1 / k)
+        return s[c, k, j]
+    if op in (MIN, MAX):
+        return ak if (a0 > b0) == (op == MAX) else s[b, k, j]
+    return 0.0 if op == ABOVE else -ak if op == NEG or a0 < 0 else ak
