@@ -1,11 +1,13 @@
 """Tables as CSV and LaTeX text, in which users' words stay words."""
 
+import io
 import re
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
-_FORMULA = re.compile(r"^\s*[=+\-@]|^[\t\r]")
+_FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -27,6 +29,25 @@ def to_csv(frame: pd.DataFrame, float_format: str | None = None) -> str:
     return safe.to_csv(index=False, lineterminator="\n", float_format=float_format)
 
 
+def from_csv(text: str, kinds: list[str]) -> pd.DataFrame:
+    """The table that `to_csv` wrote, given what `column_kinds` said of it."""
+    if not kinds:
+        return pd.DataFrame()
+    frame = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False, skip_blank_lines=False)
+    readers: dict[str, Callable[[str], Any]] = {
+        "number": lambda cell: float(cell or "nan"),
+        "integer": int,
+        "boolean": lambda cell: cell == "True",
+        "text": _restored,
+    }
+    columns = zip(frame.columns, kinds, strict=True)
+    return pd.DataFrame({_restored(name): [readers[kind](cell) for cell in frame[name]] for name, kind in columns})
+
+
+def column_kinds(frame: pd.DataFrame) -> list[str]:
+    return [{"f": "number", "i": "integer", "b": "boolean"}.get(dtype.kind, "text") for dtype in frame.dtypes]
+
+
 def to_latex(frame: pd.DataFrame) -> str:
     """A booktabs table without the index, with all text escaped."""
     rows = [list(frame.columns), *frame.itertuples(index=False)]
@@ -37,6 +58,10 @@ def to_latex(frame: pd.DataFrame) -> str:
 
 def _defused(cell: Any) -> Any:
     return "'" + cell if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _restored(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def _latex_cell(cell: Any) -> str:

@@ -48,7 +48,7 @@ def load_study(
     folder = Path() if "data.source" in changes else stack.folder
     spec = validated(stack.document, path.name)
     dataset = spec.data and load(spec.data, requests_of(spec), folder, frame)
-    return replace(assemble(stack, dataset, path.stem), folder=folder.resolve())
+    return replace(assemble(stack, dataset, path.stem), folder=folder.resolve() if frame is None else None)
 
 
 def as_study(study: StudyLike, solver: str | None = None) -> Study:
@@ -62,6 +62,7 @@ def assemble(stack: Stack, data: Dataset | None, name: str) -> Study:
     document = _with_population(stack, data)
     data = data and _usable(data, document, name)
     study = build(document, data, name)
+    study = replace(study, document=_pruned(study))
     return replace(study, warnings=(*(data.warnings if data else ()), *_unused(stack, study)))
 
 
@@ -109,16 +110,31 @@ def _usable(data: Dataset, document: dict[str, Any], name: str) -> Dataset:
 
 def _unused(stack: Stack, study: Study) -> list[str]:
     """Warnings for parameters that the study sets and nothing uses. One that looks like a slip is an error."""
-    model, entries = study.model, stack.document.get("parameters", {})
-    used = [*model.parameters, *model.covariates, *model.definitions]
-    texts = [text for entry in entries.values() for text in (*entry.get("bounds", ()), entry.get("start"))]
-    tables = [stack.document.get(table) for table in ("derived", "observe", "space")]
-    others = re.findall(NAME, " ".join(map(str, [*texts, *tables])))
+    used = [*study.parameters, *study.document.get("parameters", {})]
     warnings = []
     for name in sorted(stack.own.difference(used, ["alpha"])):
-        if name in others:
-            continue
-        if name not in stack.inherited and (stack.inherited or "bounds" in entries[name]):
+        if name not in stack.inherited and (stack.inherited or "bounds" in stack.document["parameters"][name]):
             raise FracfitError(f"Nothing uses the parameter {name!r}. {suggest(name, used)} Rename it, or remove it.")
         warnings.append(f"Nothing uses the parameter {name}, so setting it has no effect.")
     return warnings
+
+
+def _pruned(study: Study) -> dict[str, Any]:
+    """The study's document without the presets, and without the parameters that it does not reach."""
+    document = {key: value for key, value in study.document.items() if key != "presets"}
+    if "derived" in document:
+        document["derived"] = {name: text for name, text in document["derived"].items() if name in study.derived}
+    entries = document.get("parameters", {})
+    roots = [document.get(table) for table in ("equations", "initial", "orders", "observe", "space", "derived")]
+    names, waiting = set(), {*study.parameters, *_names_in(roots)}
+    while waiting:
+        names.add(name := waiting.pop())
+        formulas = [entries.get(name, {}).get(key) for key in ("value", "bounds", "start")]
+        waiting |= set(_names_in(formulas)) - names
+    return document | {"parameters": {name: entry for name, entry in entries.items() if name in names}}
+
+
+def _names_in(item: Any) -> list[str]:
+    if isinstance(item, dict | list):
+        return [name for part in (item.values() if isinstance(item, dict) else item) for name in _names_in(part)]
+    return re.findall(NAME, item) if isinstance(item, str) else []

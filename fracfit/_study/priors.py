@@ -72,10 +72,9 @@ class Prior:
         """The log density inside the bounds, up to a constant."""
         return _FAMILIES[self.family].kernel(x, *self.arguments)
 
-    def log_density(self, x: float) -> float:
-        if not self.low <= x <= self.high:
-            return -math.inf
-        return float(self._distribution.logpdf(x) - np.log(self.mass))
+    def log_density(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.where((self.low <= x) & (x <= self.high), self.log_kernel(x) + self._log_constant, -np.inf)
 
     def cdf(self, x: Array) -> Array:
         return (self._distribution.cdf(x) - self._distribution.cdf(self.low)) / self.mass
@@ -84,6 +83,11 @@ class Prior:
     def mass(self) -> float:
         """The share of the untruncated distribution that lies within the bounds."""
         return float(self._distribution.cdf(self.high) - self._distribution.cdf(self.low))
+
+    @cached_property
+    def _log_constant(self) -> float:
+        middle = np.array((self.low + self.high) / 2)
+        return float(self._distribution.logpdf(middle) - self.log_kernel(middle) - np.log(self.mass))
 
     @cached_property
     def _distribution(self) -> Any:

@@ -1,7 +1,7 @@
 """A study in memory: a model, its parameters, and what is observed."""
 
 import datetime as dt
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -70,7 +70,7 @@ class Study:
     solver: str = "auto"
     warnings: tuple[str, ...] = ()
     begin: int = 0  # the day on which the equations, and their memory, start
-    folder: Path = field(default_factory=Path)
+    folder: Path | None = None  # where a relative data source starts from
 
     def __repr__(self) -> str:
         states, free = ", ".join(self.model.states), ", ".join(self.free) or "nothing"

@@ -1,0 +1,6 @@
+"""`python -m fracfit`."""
+
+from fracfit._cli.main import main
+
+if __name__ == "__main__":
+    main()

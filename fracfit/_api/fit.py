@@ -1,0 +1,114 @@
+"""`fracfit.fit` and its result."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import lmfit
+import pandas as pd
+
+from fracfit._api.result import Result
+from fracfit._api.running import Run, whole_number
+from fracfit._errors import FracfitError
+from fracfit._inference.fitting import fit_study
+from fracfit._inference.posterior import ESS
+from fracfit._inference.sampling import MAX_ESS, MAX_STEPS, MIN_STEPS
+from fracfit._inference.search import STARTS
+from fracfit._runs.checkpoint import fingerprint
+from fracfit._study.load import StudyLike, as_study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class FitResult(Result):
+    """A fit. Its tables are `parameters`, `curves` and, when alpha is estimated, `profile`."""
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        """The maximum-likelihood value of each estimated parameter."""
+        return {name: entry["estimate"] for name, entry in self._record.header["parameters"].items()}
+
+    @property
+    def log_likelihood(self) -> float:
+        return self._record.header["log_likelihood"]
+
+    @property
+    def converged(self) -> bool | None:
+        """Whether the sampler converged; None if there was no sampling."""
+        sampler = self._record.header["sampler"]
+        return sampler and sampler["converged"]
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """The posterior draws, a column for each estimated parameter."""
+        return pd.DataFrame(self._draws.reshape(-1, len(self.estimates)), columns=list(self.estimates), copy=True)
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each estimated parameter and derived quantity, indexed by its name."""
+        return self._main_table.set_index("parameter")
+
+    def plot(self, ax: "Axes | None" = None, *, series: str | None = None) -> "Axes":
+        """One series, by default the first, with the fitted curve, the predictive band and the alpha = 1 fit."""
+        return self._view.plot(self._record, ax, series=series)
+
+    def to_lmfit(self) -> lmfit.Parameters:
+        """The best fit. A name that lmfit forbids, such as lambda, gets a trailing underscore."""
+        from asteval import valid_symbol_name
+
+        parameters = lmfit.Parameters()
+        for name, parameter in self.study.parameters.items():
+            low, high = parameter.bounds if parameter.prior else (-float("inf"), float("inf"))
+            value = self.estimates.get(name, parameter.typical)
+            parameters.add(name if valid_symbol_name(name) else f"{name}_", value, bool(parameter.prior), low, high)
+        return parameters
+
+    def to_arviz(self) -> Any:
+        """The posterior as ArviZ data, with each walker of each ensemble as a chain. Needs the package arviz."""
+        chains = self._draws.swapaxes(1, 2).reshape(-1, self._draws.shape[1], len(self.estimates))
+        try:
+            import arviz
+        except ImportError:
+            raise FracfitError("to_arviz needs ArviZ. Install it with: pip install arviz") from None
+        posterior = {name: chains[..., i] for i, name in enumerate(self.estimates)}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=posterior)
+        return arviz.from_dict({"posterior": posterior})
+
+    @property
+    def _draws(self) -> Any:
+        if "draws" not in self._record.arrays:
+            raise FracfitError("This fit has no posterior draws. Fit again with sampling.")
+        return self._record.arrays["draws"]
+
+
+RESULT = FitResult
+
+
+def fit(
+    study: StudyLike,
+    *,
+    sample: bool = True,
+    starts: int = STARTS,
+    ess: int = ESS,
+    max_steps: int = MAX_STEPS,
+    solver: str | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> FitResult:
+    """Fit a study and its alpha = 1 form by maximum likelihood from `starts` starts, and draw the posterior.
+
+    Sampling ends when every parameter has an effective sample size of `ess` and an R-hat of at most 1.01, or after
+    `max_steps` steps. With `out`, the run is checkpointed and saved there, and `resume` continues or extends it.
+    The same seed gives the same result for any number of `jobs`.
+    """
+    loaded = as_study(study, solver)
+    starts = whole_number("starts", starts, 1, 10_000)
+    ess, max_steps = whole_number("ess", ess, 100, MAX_ESS), whole_number("max_steps", max_steps, MIN_STEPS)
+    return Run(seed, jobs, out, resume, overwrite, progress)(
+        lambda runner: FitResult(fit_study(loaded, runner, seed, sample, starts, ess, max_steps)),
+        {"command": "fit", **fingerprint(loaded), "number of starts": starts},
+    )

@@ -1,0 +1,86 @@
+"""What every long computation shares: its cores, its progress bars, its folder and its checkpoint."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any, TypeVar
+
+from fracfit._api.result import Result
+from fracfit._errors import FracfitError
+from fracfit._parallel import Runner, core_count
+from fracfit._progress import shown
+from fracfit._runs import checkpoint
+from fracfit._runs.folder import check_free, discard_if_empty, holds_work, locked
+from fracfit._version import __version__
+
+Outcome = TypeVar("Outcome", bound=Result)
+
+
+@dataclass(frozen=True)
+class Run:
+    """The keywords that every function that fits takes."""
+
+    seed: int
+    jobs: int | None
+    out: str | Path | None
+    resume: bool
+    overwrite: bool
+    progress: bool
+    scheduler: str | None = None
+
+    def __call__(self, work: Callable[[Runner], Outcome], identity: dict[str, Any]) -> Outcome:
+        """Do the work, and save it if there is a folder. A run resumes only if its `identity` is unchanged."""
+        whole_number("seed", self.seed, 0)
+        jobs = core_count(self.jobs)
+        if self.resume and (self.overwrite or self.out is None):
+            raise FracfitError("To resume, give the run's folder with --out, and leave out --overwrite.")
+        with ExitStack() as stack:
+            stack.enter_context(shown(self.progress))
+            client = stack.enter_context(_connected(self.scheduler)) if self.scheduler else None
+            if self.out is None:
+                return work(Runner(jobs, None, client))
+            ledger = stack.enter_context(self._claimed(Path(self.out), identity))
+            result = work(Runner(jobs, ledger, client))
+            result._write(Path(self.out))
+            return result
+
+    @contextmanager
+    def _claimed(self, folder: Path, identity: dict[str, Any]) -> Iterator[checkpoint.Checkpoint]:
+        ledger = checkpoint.Checkpoint(folder / checkpoint.NAME)
+        identity = identity | {"seed": self.seed, "version of fracfit": __version__}
+        with locked(folder):
+            if self.resume and holds_work(folder):
+                ledger.resume(identity)
+            else:
+                check_free(folder, self.overwrite)
+                ledger.start(identity)
+            try:
+                yield ledger
+            except FracfitError:
+                discard_if_empty(folder)
+                raise
+
+
+def whole_number(name: str, value: Any, least: int, most: float = float("inf")) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        allowed = f"of {least} or more" if most == float("inf") else f"from {least} to {most:,}"
+        raise FracfitError(f"{name} is {value!r}. Give a whole number {allowed}.")
+    return int(value)
+
+
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise FracfitError("A scheduler needs Dask. Install fracfit with its extra, [cluster].") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise FracfitError(
+            f"No Dask scheduler answers at {address} ({error}). Start one, or check the address."
+        ) from None
+    with client:
+        yield client

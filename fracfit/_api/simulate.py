@@ -1,0 +1,125 @@
+"""`fracfit.simulate` and `fracfit.Solver`: a model's trajectories."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from fracfit._api.values import Rows
+from fracfit._errors import FracfitError
+from fracfit._inference.conservation import conservation_warning
+from fracfit._objective.problems import problem_of
+from fracfit._solvers.methods import method_for
+from fracfit._solvers.problem import Array, Integrator
+from fracfit._solvers.verified import checked_step, meeting
+from fracfit._study.load import StudyLike, as_study
+from fracfit._study.study import Study
+
+MAX_DAYS, MAX_NUMBERS = 1e6, 50_000_000
+
+
+class Solver:
+    """One model at fixed times, for solving again and again with other parameters.
+
+    The tolerance is verified once, by refinement at the study's own values, and each solve then controls its own
+    steps. `simulate` verifies every solve.
+    """
+
+    def __init__(
+        self,
+        study: StudyLike,
+        times: ArrayLike,
+        *,
+        solver: str | None = None,
+        tolerance: float = 1e-6,
+        step: float | None = None,
+    ) -> None:
+        loaded = as_study(study, solver or ("abm" if step is not None else None))
+        self._rows = Rows(loaded)
+        self._integrator, _ = _integrator(loaded, _checked_times(loaded, times), tolerance, step, self._rows({}))
+        space = loaded.model.space
+        self._shape = (-1, space.points, len(loaded.model.states)) if space else None
+
+    def __call__(self, values: Mapping[str, float] | None = None) -> Array:
+        """[time, state], or [time, cell, state] with space. Parameters that are not given keep the study's values."""
+        solution = self._integrator.solve(self._rows(values or {})).T
+        return solution.reshape(self._shape) if self._shape else solution
+
+
+def simulate(
+    study: StudyLike,
+    days: float | None = None,
+    *,
+    every: float = 1.0,
+    times: ArrayLike | None = None,
+    values: Mapping[str, float] | None = None,
+    solver: str | None = None,
+    tolerance: float = 1e-6,
+    step: float | None = None,
+) -> pd.DataFrame:
+    """A column `t` and one for each state, from 0 to `days` or at the given `times`; with space, also a column `x`.
+
+    The error, as a share of each state's largest value, is checked against `tolerance` by solving again more finely.
+    A `step` forces ABM's step instead, unchecked. Estimated parameters that `values` leaves out take their start.
+    `.attrs["warnings"]` lists anything to beware of.
+    """
+    loaded = as_study(study, solver or ("abm" if step is not None else None))
+    grid = _checked_times(loaded, _grid(loaded, days, every) if times is None else times)
+    row = Rows(loaded)(values or {})
+    frame = _frame(loaded, grid, _integrator(loaded, grid, tolerance, step, row)[1])
+    frame.attrs["warnings"] = _warnings(loaded, values or {}, grid[-1])
+    return frame
+
+
+def _integrator(
+    study: Study, times: Array, tolerance: float, step: float | None, row: Array
+) -> tuple[Integrator, Array]:
+    problem, method = problem_of(study, times), method_for(study.model, study.solver)
+    if step is None:
+        return meeting(problem, method, tolerance, row)
+    integrator = Integrator(problem, method, checked_step(step, method))
+    return integrator, integrator.solve(row)
+
+
+def _grid(study: Study, days: float | None, every: float) -> Array:
+    if days is None and study.data is None:
+        raise FracfitError("The model has no data to set the length. Say how many days to simulate, with --days.")
+    days = study.dataset.days if days is None else days
+    if not (0 < days <= MAX_DAYS and every > 0 and days / every <= MAX_NUMBERS):
+        raise FracfitError(
+            f"Cannot simulate {days:g} days, every {every:g}. Give days above 0 and up to {MAX_DAYS:,.0f}, and a "
+            "spacing above 0 that gives fewer than 50 million rows."
+        )
+    grid = np.round(np.arange(0, days * (1 - 1e-12), min(every, days)), 12)
+    return np.append(grid, days).astype(float)
+
+
+def _checked_times(study: Study, times: Any) -> Array:
+    grid = np.atleast_1d(np.asarray(times, dtype=float))
+    if grid.ndim != 1 or not len(grid) or not (grid[0] >= 0 and 0 < grid[-1] <= MAX_DAYS and (np.diff(grid) > 0).all()):
+        raise FracfitError(f"The times should rise, from 0 or later to at most {MAX_DAYS:,.0f} days. Sort them.")
+    if len(grid) * len(study.model.states) * (study.model.space.points if study.model.space else 1) > MAX_NUMBERS:
+        raise FracfitError("The trajectory would hold more than 50 million numbers. Ask for fewer times.")
+    return grid
+
+
+def _frame(study: Study, times: Array, solution: Array) -> pd.DataFrame:
+    """`solution` is [state, time], with the states cell by cell."""
+    model = study.model
+    where = {"t": times}
+    if model.space:
+        where = {"t": times.repeat(model.space.points), "x": np.tile(model.space.positions, len(times))}
+    return pd.DataFrame(where | dict(zip(model.states, solution.T.reshape(-1, len(model.states)).T, strict=True)))
+
+
+def _warnings(study: Study, values: Mapping[str, float], days: float) -> list[str]:
+    model = study.model
+    parts = [*model.equations.values(), *model.initial.values(), *model.orders.values()]
+    guessed = [name for name in study.free if name not in values and any(name in part.names for part in parts)]
+    listed = ", ".join(f"{name} = {study.values[name]:g}" for name in guessed)
+    warnings = [f"These parameters are not fixed, so their starts were used: {listed}."] if guessed else []
+    if model.covariates and days > study.dataset.days:
+        warnings.append(f"After day {study.dataset.days}, {', '.join(model.covariates)} keeps its last value.")
+    return [*study.warnings, *warnings, *conservation_warning(study, study.values | dict(values), days)]

@@ -1,0 +1,40 @@
+"""Parameter values as users give them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fracfit._errors import FracfitError, suggest
+from fracfit._solvers.problem import Array
+from fracfit._study.study import Study
+
+
+class Rows:
+    """Turns named values into rows of all a study's parameters. The `required` names must be among them."""
+
+    def __init__(self, study: Study, required: Sequence[str] = ()) -> None:
+        self._defaults, self._required = study.values, frozenset(required)
+
+    def __call__(self, values: Mapping[str, Any]) -> Array:
+        """[row, parameter]: one row for numbers, and as many as arrays of values are long."""
+        merged = {**self._defaults, **values}
+        if len(merged) != len(self._defaults) or not self._required <= set(values.keys()):
+            raise self._misnamed(values)
+        try:
+            return np.array([list(merged.values())], dtype=float).reshape(1, len(merged))
+        except (ValueError, TypeError):
+            return _broadcast(merged)
+
+    def _misnamed(self, values: Mapping[str, Any]) -> FracfitError:
+        for name in set(values.keys()) - set(self._defaults):
+            return FracfitError(f"The study has no parameter {name!r}. {suggest(str(name), self._defaults)}")
+        missing = ", ".join(sorted(self._required.difference(values.keys())))
+        return FracfitError(f"No value is given for {missing}. Give one for each estimated parameter.")
+
+
+def _broadcast(values: Mapping[str, Any]) -> Array:
+    try:
+        return np.column_stack(np.broadcast_arrays(*values.values())).astype(float).reshape(-1, len(values))
+    except (ValueError, TypeError):
+        raise FracfitError("Each parameter's value should be a number, or an array as long as the others.") from None

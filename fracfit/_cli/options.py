@@ -1,0 +1,112 @@
+"""Options that several commands share. A parameter whose type is one of these groups becomes the group's options."""
+
+import inspect
+import re
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from fracfit._errors import FracfitError
+
+if TYPE_CHECKING:
+    from fracfit._study.study import Study
+
+_DATA, _RUN = "Data", "Run"
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="NAME=VALUE", help="Set a parameter, an initial value, a preset or any key (data.end=...)."
+    ),
+]
+SolverName = Annotated[str | None, Option(help="auto, abm, rpsm, fpsm, ladm, hpm or implicit.", show_default="auto")]
+Starts = Annotated[int, Option(help="Starts of the search, for each model.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.", rich_help_panel=_RUN)]
+
+
+@dataclass(frozen=True)
+class StudyOptions:
+    study: Annotated[
+        str, Argument(help="A study file, or a bundled study or model. With --model: a data file, an address or owid.")
+    ]
+    settings: Settings = None
+    solver: SolverName = None
+    model: Annotated[str | None, Option(help="The model to fit to a data file.", rich_help_panel=_DATA)] = None
+    series: Annotated[
+        str | None, Option(help="The column that holds the model's observed series.", rich_help_panel=_DATA)
+    ] = None
+    country: Annotated[str | None, Option(help="By name or code.", rich_help_panel=_DATA)] = None
+    start: Annotated[str | None, Option(help="The first day, as 2020-02-24.", rich_help_panel=_DATA)] = None
+    end: Annotated[str | None, Option(help="The last day.", rich_help_panel=_DATA)] = None
+    interval: Annotated[str | None, Option(help="day or week.", rich_help_panel=_DATA)] = None
+    population: Annotated[float | None, Option(help="Where the data lack it.", rich_help_panel=_DATA)] = None
+    refresh: Annotated[bool, Option("--refresh", help="Download again.", rich_help_panel=_DATA)] = False
+    offline: Annotated[bool, Option("--offline", help="Use only the cache.", rich_help_panel=_DATA)] = False
+
+    def load(self) -> "Study":
+        """The study, with every step taken on its data listed on standard error."""
+        from fracfit._cli.output import describe_data
+        from fracfit._cli.studies import study_from
+
+        study = study_from(self)
+        describe_data(study)
+        return study
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    out: Annotated[
+        Path | None, Option(help="The run's folder.", show_default="a new one in runs/", rich_help_panel=_RUN)
+    ] = None
+    seed: Annotated[int, Option(help="The same seed gives the same result.", rich_help_panel=_RUN)] = 0
+    jobs: Annotated[int | None, Option(help="Cores to use.", show_default="all", rich_help_panel=_RUN)] = None
+    resume: Annotated[bool, Option("--resume", help="Continue or extend a run.", rich_help_panel=_RUN)] = False
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in --out.", rich_help_panel=_RUN)] = False
+
+    def keywords(self, name: str) -> dict[str, Any]:
+        """For a public function. Without --out, the folder is the next free runs/NAME, or to resume the latest."""
+        return vars(self) | {"out": self.out or self._default_folder(name), "progress": True}
+
+    def _default_folder(self, name: str) -> Path:
+        stem = re.sub(r"[^\w.-]+", "-", name)
+        folders = (Path("runs") / (stem if number == 1 else f"{stem}-{number}") for number in count(1))
+        latest = free = next(folders)
+        while free.exists():
+            latest, free = free, next(folders)
+        return latest if self.resume or self.overwrite else free
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    """A value is read as in a study file; what TOML does not accept is text."""
+    parsed = {}
+    for setting in settings or []:
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        if not (name and equals and text):
+            raise FracfitError(f"--set {setting} should read NAME=VALUE, as in --set alpha=0.8.")
+        try:
+            parsed[name] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            parsed[name] = text
+    return parsed
+
+
+def expanded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as typer should see it: each group replaced by its fields."""
+    own = inspect.signature(command, eval_str=True).parameters
+    groups: dict[str, Any] = {name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)}
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    parameters = [p for name, p in own.items() if name not in groups] + [p for f in fields.values() for p in f.values()]
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        built = {name: group(**{key: arguments.pop(key) for key in fields[name]}) for name, group in groups.items()}
+        command(**built, **arguments)
+
+    run.__dict__["__signature__"] = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    return run

@@ -1,0 +1,33 @@
+"""Quantities that follow from the parameters: R0, and those that the study derives."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from fracfit._errors import FracfitError
+from fracfit._inference.posterior import Posterior, central
+from fracfit._models.analysis.reproduction import reproduction_numbers
+from fracfit._models.expression import evaluate
+from fracfit._objective.problems import opening_values
+from fracfit._study.study import Study
+
+
+def derived_quantities(study: Study, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Their values, for numbers or arrays of draws. R0 is left out for a model that has none."""
+    values = opening_values(study) | dict(values)
+    quantities = {name: evaluate(expr, values) for name, expr in study.derived.items()}
+    if "R0" not in quantities and "R0" not in study.parameters:
+        with suppress(FracfitError):
+            r0 = reproduction_numbers(study.model, values)
+            quantities = quantities if r0 is None else {"R0": r0} | quantities
+    return quantities
+
+
+def derived_summary(study: Study, values: dict[str, float], posterior: Posterior | None) -> dict[str, Any]:
+    summary: dict[str, Any] = {name: {"estimate": float(v)} for name, v in derived_quantities(study, values).items()}
+    for name, draws in (derived_quantities(study, values | posterior.columns) if posterior else {}).items():
+        if name in summary:
+            summary[name]["posterior"] = central(np.atleast_1d(draws))
+    return summary

@@ -1,0 +1,85 @@
+"""Which parameters, and which combinations of them, the data do not determine."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fracfit._inference.climb import LeastSquares
+from fracfit._inference.posterior import Posterior
+from fracfit._objective.cube import Cube
+from fracfit._objective.likelihood import Likelihood
+from fracfit._solvers.problem import Array
+from fracfit._study.study import Study
+
+_FACTOR = 10.0  # on the log scale, a 95% interval of this factor either way counts as undetermined
+_SHARE = 0.25  # the loading at which a parameter counts as part of a direction
+_LIKE_THE_PRIOR = 0.1  # the largest gap between the two distribution functions
+
+
+def flat_directions(likelihood: Likelihood, values: dict[str, float]) -> list[dict[str, float]]:
+    """Directions along which the likelihood barely falls, as each parameter's rate of change, from its curvature.
+
+    A direction is flat if its 95% interval spans the bounds, or a factor of ten either way. Parameters on a bound are
+    left out: they have their own warning.
+    """
+    cube = Cube(likelihood.study)
+    axes = [i for i, name in enumerate(cube.names) if name not in cube.on_bound(values)]
+    if not axes:
+        return []
+    information = LeastSquares(likelihood, cube).information(cube.point(values))[np.ix_(axes, axes)]
+    reach = np.where(cube.is_log, np.minimum(0.5, np.log(_FACTOR) / cube.widths), 0.5)[axes]
+    curvatures, vectors = np.linalg.eigh(information * np.outer(reach, reach))
+    directions = []
+    for vector in _separated(vectors[:, curvatures < 1.96**2]):
+        rates = vector * reach * cube.widths[axes]
+        shown = np.flatnonzero(np.abs(vector) >= _SHARE)
+        directions.append({cube.names[axes[i]]: float(rates[i] / rates[shown[0]]) for i in shown})
+    return directions
+
+
+def _separated(basis: Array) -> Array:
+    """The same directions, recombined so that each has a leading parameter which the others leave alone."""
+    from scipy.linalg import qr
+
+    if not basis.shape[1]:
+        return basis.T
+    leaders = qr(basis.T, pivoting=True)[2][: basis.shape[1]]
+    vectors = np.linalg.solve(basis[leaders].T, basis.T)
+    return vectors / np.abs(vectors).max(axis=1, keepdims=True)
+
+
+def prior_only(study: Study, posterior: Posterior) -> list[str]:
+    """The parameters whose posterior cannot be told from their prior."""
+    levels = np.linspace(0.02, 0.98, 49)
+    priors = {name: study.parameters[name].prior for name in posterior.names}
+    return [
+        name
+        for name, prior in priors.items()
+        if prior and np.abs(prior.cdf(np.quantile(posterior.columns[name], levels)) - levels).max() < _LIKE_THE_PRIOR
+    ]
+
+
+def identifiability_warnings(study: Study, flat: list[dict[str, float]], like_prior: list[str]) -> Iterator[str]:
+    for direction in flat:
+        first, *others = direction
+        if not others:
+            yield f"The data do not determine {first}: the likelihood is nearly flat in it. Fix it, or give it a prior."
+            continue
+        moves = " and ".join(f"{name} {'rises' if direction[name] > 0 else 'falls'}" for name in others)
+        yield (
+            f"The data do not determine {', '.join(direction)} separately: the fit barely changes if {first} rises "
+            f"while {moves}{_invariant(study, direction)}. Fix one of them, or give it a prior."
+        )
+    if like_prior:
+        yield f"The posterior of {', '.join(like_prior)} is just the prior: the data add almost nothing."
+
+
+def _invariant(study: Study, direction: dict[str, float]) -> str:
+    """For two parameters on the log scale, the product that stays the same."""
+    if len(direction) != 2 or not all(study.parameters[name].is_logarithmic for name in direction):
+        return ""
+    first, second = direction
+    power = round(abs(1 / direction[second]), 1)
+    return (
+        f" (only {first}{'/' if direction[second] > 0 else '*'}{second}{'' if power == 1 else f'^{power:g}'} is known)"
+    )

@@ -1,0 +1,87 @@
+"""Maximum likelihood for a study and for its alpha = 1 form: searched, profiled in alpha, and checked by refinement."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fracfit._inference.climb import Peak
+from fracfit._inference.profile import Profile, profile
+from fracfit._inference.search import SAME_HEIGHT, STARTS, Search, is_classical, search_both, settled
+from fracfit._objective.cube import Cube
+from fracfit._objective.likelihood import Likelihood
+from fracfit._parallel import Runner
+from fracfit._study.study import Study
+
+_RIVAL_DEPTH = 6.0  # peaks this far below the best may still hold posterior mass
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best fit of one model. `numerical_error` is how far the log-likelihood moved when the solver was refined."""
+
+    values: dict[str, float]
+    log_likelihood: float
+    free: tuple[str, ...]
+    on_bound: tuple[str, ...]
+    starts: int
+    starts_at_best: int
+    numerical_error: float
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.free) - 2 * self.log_likelihood
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """`likelihood` has the accuracy that `best` needs. `classical` is None if the alpha = 1 model never solved."""
+
+    likelihood: Likelihood
+    best: Optimum
+    classical: Optimum | None
+    peaks: tuple[Peak, ...]
+    profile: Profile | None
+
+
+def maximise(
+    study: Study,
+    runner: Runner,
+    seed: int,
+    starts: int = STARTS,
+    hints: Sequence[Mapping[str, float]] = (),
+    depth: float = 3.0,
+) -> Maximum:
+    """`hints` are further starts. Alpha is profiled out to `depth` standard errors, or not at all with 0."""
+    coarse, cube = Likelihood.for_search(study), Cube(study)
+    found, at_one = search_both(coarse, runner, seed, starts, hints)
+    likelihood, peak, error = settled(coarse, cube, found.best)
+    classical = None
+    if np.isfinite(at_one.best.log_likelihood) and not is_classical(study):
+        classical = _optimum(study.classical(), at_one, *settled(coarse, Cube(study.classical()), at_one.best)[1:])
+    others = found.distinct(cube, _RIVAL_DEPTH, 6)[1:]
+    if classical and contains_classical(study):
+        corner = Peak(classical.values, classical.log_likelihood)
+        peak, others = (corner, others) if corner.log_likelihood > peak.log_likelihood - 1e-4 else (peak, others)
+        others.append(corner)
+    curve = profile(likelihood, "alpha", [peak, *others], depth) if depth and "alpha" in study.free else None
+    if curve and curve.best.log_likelihood > peak.log_likelihood + SAME_HEIGHT:  # the profile found a higher peak
+        found = found.adding([curve.best])
+        likelihood, peak, error = settled(likelihood, cube, curve.best)
+        curve = profile(likelihood, "alpha", [peak, *others], depth)
+    best = _optimum(study, found, peak, error)
+    near = [other for other in others if other.log_likelihood > peak.log_likelihood - _RIVAL_DEPTH]
+    return Maximum(likelihood, best, best if is_classical(study) else classical, (peak, *near), curve)
+
+
+def contains_classical(study: Study) -> bool:
+    """Whether the bounds let every order be 1."""
+    parameters = (study.parameters[name] for name in study.orders)
+    return all((p.bounds[1] if p.prior else p.value) == 1 for p in parameters)
+
+
+def _optimum(study: Study, search: Search, peak: Peak, error: float) -> Optimum:
+    on_bound = Cube(study).on_bound(peak.values)
+    return Optimum(
+        peak.values, peak.log_likelihood, study.free, on_bound, len(search.starts), search.starts_at_best, error
+    )

@@ -1,0 +1,48 @@
+"""What a fit's residuals say about its noise model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from fracfit._noise import NOISES
+from fracfit._solvers.problem import Array
+from fracfit._study.study import Study
+
+
+def autocorrelation(residuals: Array, lag: int = 1) -> float:
+    centred = residuals - residuals.mean()
+    return float(centred[lag:] @ centred[:-lag] / max(centred @ centred, 1e-300)) if lag < len(centred) else 0.0
+
+
+def residual_warnings(study: Study, curves: pd.DataFrame) -> Iterator[str]:
+    for name, part in curves.groupby("series", sort=False):
+        seen, residuals, table = study.observations[str(name)], part["residual"].to_numpy(), f"[observe.{name}]"
+        lag_one = autocorrelation(residuals)
+        if lag_one > max(0.2, 2.33 / np.sqrt(len(part))):
+            remedy = "The model misses part of the curve: try another, or a shorter window."
+            remedy = f"Add correlation = true under {table}." if seen.correlation is None else remedy
+            yield (
+                f"The residuals of {name} are serially correlated ({lag_one:.2f} at lag 1), so the intervals are too "
+                f"narrow and the gain over alpha = 1 is overstated. {remedy}"
+            )
+        if not seen.weekday and _follows_the_week(part):
+            yield f"The residuals of {name} depend on the day of the week. Add weekday = true under {table}."
+        scatter = float(np.mean(residuals**2))
+        if scatter > 1.5 and stats.chi2.sf(scatter * len(part), len(part)) < 1e-3:
+            spread = NOISES[seen.noise].spread
+            remedy = f"Estimate {spread} within wider bounds" if spread else 'Use noise = "negbin"'
+            yield (
+                f"{name} scatters {np.sqrt(scatter):.1f} times as widely as its noise model allows, so the intervals "
+                f"are too narrow. {remedy} under {table}."
+            )
+        if (part["fitted"] <= NOISES[seen.noise].floor).any() and part["observed"][part["fitted"] <= 1e-12].any():
+            yield f"The fitted {name} is zero or negative where the data are not. Check its expression under {table}."
+
+
+def _follows_the_week(part: pd.DataFrame) -> bool:
+    """An analysis of variance by weekday, on the changes from one day to the next, which a slow misfit leaves alone."""
+    changes = part.assign(change=part["residual"].diff())[part["t"].diff() == 1]
+    groups = [group.to_numpy() for _, group in changes.groupby(changes["t"] % 7)["change"]]
+    return len(groups) == 7 and len(changes) >= 28 and stats.f_oneway(*groups).pvalue < 2e-4

@@ -1,0 +1,163 @@
+"""The posterior by emcee: independent ensembles, advanced in rounds until they agree or the budget ends.
+
+A round keeps 64 draws a walker. The first four rounds are warm-up. After that the thinning doubles every fourth round,
+and only the last four count, which is about the later half of the run.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+
+import emcee
+import numpy as np
+
+from fracfit._inference.climb import LeastSquares, Peak
+from fracfit._inference.mixture import MixtureMove
+from fracfit._inference.posterior import ESS, RHAT, Posterior, diagnostics
+from fracfit._objective.cube import Cube
+from fracfit._objective.likelihood import Likelihood
+from fracfit._parallel import Arrays, Runner, generator
+from fracfit._progress import bar
+from fracfit._solvers.problem import Array
+
+MAX_STEPS = 8192
+MAX_ESS = 15_000
+ENSEMBLES = 4
+_KEPT = 64
+_WARM_UP = _WINDOW = 4
+MIN_STEPS = _KEPT * 2
+
+
+@dataclass
+class _Target:
+    """The log posterior in the cube, for many points in one compiled call."""
+
+    likelihood: Likelihood
+    cube: Cube
+    solves: int = 0
+    failures: int = 0
+
+    def __call__(self, points: Array) -> Array:
+        inside = ((points > 0) & (points < 1)).all(axis=1)
+        rows, density = self.cube.rows(points[inside]), np.full(len(points), -np.inf)
+        heights = self.likelihood(rows)
+        self.solves, self.failures = self.solves + len(rows), self.failures + int(np.isinf(heights).sum())
+        density[inside] = heights + self.cube.log_prior(rows)
+        return density
+
+
+class _Sampler(emcee.EnsembleSampler):
+    def compute_log_prob(self, coords: Array) -> tuple[Array, None]:
+        """emcee's own looks at each walker's result in Python, which takes as long as solving for it."""
+        return self.log_prob_fn(coords), None
+
+
+def sample(
+    likelihood: Likelihood, peaks: Sequence[Peak], runner: Runner, seed: int, ess: int = ESS, max_steps: int = MAX_STEPS
+) -> Posterior:
+    cube = Cube(likelihood.study)
+    rounds: list[list[Arrays]] = []
+    with bar("Sampling", 1.0) as update:
+        for number in count():
+            tasks = [
+                (likelihood, peaks, seed, e, number, *_history([done[e] for done in rounds])) for e in range(ENSEMBLES)
+            ]
+            rounds.append(runner.local().map(_advance, tasks, remember=f"sample-{likelihood.accuracy:.3e}-{number}"))
+            steps = sum(_KEPT * _thin(r) for r in range(len(rounds)))
+            spent = steps + _KEPT * _thin(number + 1) > max_steps
+            if len(rounds) < _WARM_UP + _WINDOW and not spent:
+                update(0.5 * len(rounds) / (_WARM_UP + _WINDOW), f"{steps} steps")
+                continue
+            posterior = _assembled(cube, rounds, steps, max_steps, ess)
+            if spent or posterior.converged:
+                break
+            worst, rhat = min(posterior.ess.values()), max(posterior.rhat.values())
+            done = max(steps / max_steps, min(worst / ess, (RHAT - 1) / max(rhat - 1, 1e-9)))
+            update(0.5 + 0.5 * done, f"{steps} of at most {max_steps} steps, ESS {worst:.0f}, R-hat {rhat:.3f}")
+    return posterior
+
+
+def _thin(number: int) -> int:
+    return 2 ** max(0, (number - _WARM_UP) // _WINDOW)
+
+
+def _history(rounds: list[Arrays]) -> tuple[Arrays | None, Array | None]:
+    """An ensemble's last round, and the draws to fit its mixture to. After warm-up those change only with the thinning."""
+    if not rounds:
+        return None, None
+    until = len(rounds) if len(rounds) <= _WARM_UP else len(rounds) // _WINDOW * _WINDOW
+    points = np.concatenate([done["points"] for done in rounds[max(until // 2, until - _WINDOW) : until]])
+    return rounds[-1], points[:: max(1, len(points) // 100)].reshape(-1, points.shape[-1])
+
+
+def _advance(
+    likelihood: Likelihood,
+    peaks: Sequence[Peak],
+    seed: int,
+    ensemble: int,
+    number: int,
+    last: Arrays | None,
+    earlier: Array | None,
+) -> Arrays:
+    """One round of one ensemble."""
+    target, rng = _Target(likelihood, Cube(likelihood.study)), generator(seed, "sample", ensemble, number)
+    dimensions = len(target.cube)
+    moves = [(emcee.moves.DEMove(sigma=0.2), 0.3), (emcee.moves.DEMove(0.3, gamma0=0.5 / np.sqrt(dimensions)), 0.1)]
+    if last is None or earlier is None:
+        points = _scattered(target, peaks, rng)
+    else:
+        points = _regrouped(last, rng) if number < _WARM_UP else last["points"][-1]
+        moves.append((MixtureMove(earlier, generator(seed, "mixture", ensemble)), 0.6))
+    sampler = _Sampler(len(points), dimensions, target, moves=moves, vectorize=True)
+    state = emcee.State(points, random_state=np.random.RandomState(rng.integers(2**32)).get_state())
+    target.solves = target.failures = 0
+    with np.errstate(invalid="ignore"):
+        sampler.run_mcmc(state, _KEPT, thin_by=_thin(number), skip_initial_state_check=True)
+    solves = np.array([target.solves, target.failures])
+    return {"points": sampler.get_chain(), "density": sampler.get_log_prob(), "solves": solves}
+
+
+def _scattered(target: _Target, peaks: Sequence[Peak], rng: np.random.Generator) -> Array:
+    """Walkers around the peaks, wider than the curvature there suggests. One that lands far down is drawn nearer."""
+    cube = target.cube
+    walkers = max(32, 4 * len(cube))
+    centres = np.array([cube.point(peak.values) for peak in peaks])
+    problem = LeastSquares(target.likelihood, cube)
+    roots = np.array(
+        [np.linalg.cholesky(np.linalg.inv(problem.information(c) + 25 * np.eye(len(cube)))) for c in centres]
+    )
+    homes = np.where(np.arange(walkers) % 2, np.arange(walkers) // 2 % len(peaks), 0)
+    floor = target(np.clip(centres, 1e-6, 1 - 1e-6))[homes] - 10 - 3 * len(cube)
+    points, waiting = np.empty((walkers, len(cube))), np.ones(walkers, dtype=bool)
+    for attempt in range(40):
+        offsets = np.einsum("nij,nj->ni", roots[homes], rng.standard_normal(points.shape)) * 2 * 0.7**attempt
+        points[waiting] = (1 - np.abs(1 - np.abs(centres[homes] + offsets)))[waiting]  # reflected at the walls
+        waiting[waiting] = ~(target(points[waiting]) > floor[waiting])
+        if not waiting.any():
+            break
+    return points
+
+
+def _regrouped(last: Arrays, rng: np.random.Generator) -> Array:
+    """In warm-up, a walker stranded far below the others restarts from a place where one of them has been."""
+    recent, points = last["density"][_KEPT // 2 :].max(axis=0), last["points"][-1].copy()
+    stranded = ~(recent > np.quantile(np.maximum(recent, -1e300), 0.75) - 10 - points.shape[1])
+    if not stranded.all():
+        donors = rng.choice(np.flatnonzero(~stranded), stranded.sum())
+        points[stranded] = last["points"][rng.integers(_KEPT // 2, _KEPT, len(donors)), donors]
+    return points
+
+
+def _assembled(cube: Cube, rounds: list[list[Arrays]], steps: int, max_steps: int, target_ess: int) -> Posterior:
+    kept = range(max(len(rounds) // 2, len(rounds) - _WINDOW), len(rounds))
+    thin = _thin(kept[-1])
+
+    def joined(key: str) -> Array:
+        return np.concatenate([np.array([e[key] for e in rounds[r]])[:, :: thin // _thin(r)] for r in kept], axis=1)
+
+    draws = cube.natural(joined("points"))
+    checks = [diagnostics(draws[..., i]) for i in range(len(cube))]
+    ess, rhat = (dict(zip(cube.names, column, strict=True)) for column in zip(*checks, strict=True))
+    solves, failures = sum(e["solves"] for r in kept for e in rounds[r]).tolist()
+    failed = failures / max(solves, 1)
+    return Posterior(cube.names, draws, joined("density"), ess, rhat, steps, thin, max_steps, target_ess, failed)

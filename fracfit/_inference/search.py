@@ -1,0 +1,168 @@
+"""The global search: many space-filling starts, for the model and for its alpha = 1 form alike."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import qmc
+
+from fracfit._errors import FracfitError, SolverError
+from fracfit._inference.climb import Peak, climb
+from fracfit._objective.cube import Cube
+from fracfit._objective.likelihood import Likelihood
+from fracfit._parallel import Runner, generator
+from fracfit._progress import bar
+from fracfit._study.study import Study
+
+STARTS = 32
+SAME_HEIGHT = 0.05  # in log-likelihood
+_CANDIDATES_PER_START = 16
+_STARTS_PER_TASK = 4
+_MAX_ROUNDS = 3
+_ENOUGH_AT_BEST = 3
+_SETTLED = 0.01  # the change in log-likelihood under refinement that counts as none
+_MAX_REFINEMENTS = 8
+
+
+@dataclass(frozen=True)
+class Search:
+    """The ends of all the climbs, highest first. `starts` holds the heights reached from the independent starts."""
+
+    peaks: tuple[Peak, ...] = ()
+    starts: tuple[float, ...] = ()
+
+    @property
+    def best(self) -> Peak:
+        return self.peaks[0]
+
+    @property
+    def starts_at_best(self) -> int:
+        return sum(height >= self.best.log_likelihood - SAME_HEIGHT for height in self.starts)
+
+    def adding(self, peaks: Sequence[Peak], independent: bool = False) -> "Search":
+        starts = tuple(peak.log_likelihood for peak in peaks) if independent else ()
+        return Search(tuple(sorted([*self.peaks, *peaks], key=lambda p: -p.log_likelihood)), self.starts + starts)
+
+    def distinct(self, cube: Cube, within: float, most: int) -> list[Peak]:
+        """Peaks no more than `within` below the best, no two of them in the same place."""
+        found: list[Peak] = []
+        for peak in self.peaks:
+            point = cube.point(peak.values)
+            is_new = all(np.abs(point - cube.point(other.values)).max(initial=0) > 0.03 for other in found)
+            if is_new and peak.log_likelihood >= self.best.log_likelihood - within:
+                found.append(peak)
+        return found[:most]
+
+
+def search_both(
+    likelihood: Likelihood,
+    runner: Runner,
+    seed: int,
+    starts: int = STARTS,
+    hints: Sequence[Mapping[str, float]] = (),
+    rounds: int = _MAX_ROUNDS,
+) -> tuple[Search, Search]:
+    """Search the study and its alpha = 1 form with equal effort. Each also starts from the other's best peaks.
+
+    While fewer than three starts agree on either optimum, both get another round of starts.
+    """
+    study = likelihood.study
+    check_fittable(likelihood)
+    cubes = [Cube(study)] if is_classical(study) else [Cube(study), Cube(study.classical())]
+    searches = [Search()] * len(cubes)
+    for attempt in range(rounds):
+        rng = generator(seed, "starts", attempt)
+        points = [_starts(likelihood, cube, starts, rng) for cube in cubes]
+        searches = _extended(searches, likelihood, cubes, points, runner, independent=True)
+        if attempt == 0:
+            searches = _extended(searches, likelihood, cubes, [[study.values, *hints]] * len(cubes), runner)
+        if all(found.starts_at_best >= min(_ENOUGH_AT_BEST, starts) for found in searches):
+            break
+    if not np.isfinite(searches[0].best.log_likelihood):
+        raise _failure(likelihood)
+    for _ in range(3):
+        heights = np.array([found.best.log_likelihood for found in searches])
+        tops = [[p.values for p in found.distinct(cube, 10, 2)] for found, cube in zip(searches, cubes, strict=True)]
+        crossed = [own[:1] + other for own, other in zip(tops, tops[::-1], strict=True)]
+        searches = _extended(searches, likelihood, cubes, crossed, runner)
+        if all(found.best.log_likelihood <= h + SAME_HEIGHT for found, h in zip(searches, heights, strict=True)):
+            break
+    return searches[0], searches[-1]
+
+
+def is_classical(study: Study) -> bool:
+    return all(name not in study.free and study.values[name] == 1 for name in study.orders)
+
+
+def settled(likelihood: Likelihood, cube: Cube, peak: Peak) -> tuple[Likelihood, Peak, float]:
+    """Polish a peak, refining the solver until its height no longer moves. Also returns that last movement."""
+    for _ in range(_MAX_REFINEMENTS):
+        peak = climb(likelihood, cube, peak.values, precision=1e-7, steps=500)
+        finer = likelihood.refined()
+        height = float(finer(finer.row(peak.values))[0])
+        moved = 0.0 if height == peak.log_likelihood else abs(height - peak.log_likelihood)
+        if moved <= _SETTLED:
+            return likelihood, Peak(peak.values, height), moved
+        likelihood = finer
+    raise SolverError(
+        f"The log-likelihood at the optimum still moves by {moved:.2g} when {likelihood.method.name} is refined. "
+        "Use the solver auto, or narrow the bounds of the fastest rates."
+    )
+
+
+def check_fittable(likelihood: Likelihood) -> None:
+    study = likelihood.study
+    if likelihood.size < len(study.free) + 2:
+        raise FracfitError(
+            f"There are too few observations, {likelihood.size}, to estimate {len(study.free)} parameters. "
+            "Widen the window, or fix some parameters."
+        )
+    for term in likelihood.terms:
+        if not term.y.any():
+            raise FracfitError(f"Every value of {term.name} in the window is zero. Choose a window with cases in it.")
+
+
+def _starts(likelihood: Likelihood, cube: Cube, count: int, rng: np.random.Generator) -> list[dict[str, float]]:
+    """The best point of each block of a Sobol sequence: still spread out, but seldom where the model is absurd."""
+    if not len(cube) or not count:
+        return [cube.values(cube.point({}))] * count
+    total = count * _CANDIDATES_PER_START
+    points = qmc.Sobol(len(cube), rng=rng).random_base2(int(np.ceil(np.log2(total))))[:total]
+    heights = likelihood(cube.rows(points)).reshape(count, -1)
+    return [cube.values(points[i * _CANDIDATES_PER_START + j]) for i, j in enumerate(heights.argmax(axis=1))]
+
+
+def _extended(
+    searches: list[Search],
+    likelihood: Likelihood,
+    cubes: list[Cube],
+    starts: Sequence[Sequence[Mapping[str, float]]],
+    runner: Runner,
+    independent: bool = False,
+) -> list[Search]:
+    blocks = [(k, i) for k, points in enumerate(starts) for i in range(0, len(points), _STARTS_PER_TASK)]
+    tasks = [(likelihood, cubes[k], starts[k][i : i + _STARTS_PER_TASK]) for k, i in blocks]
+    if independent:
+        with bar("Searching", len(tasks)) as update:
+            results = runner.local().map(_climb_all, tasks, update=update)
+    else:
+        results = runner.local().map(_climb_all, tasks)
+    searches = list(searches)
+    for (k, _), peaks in zip(blocks, results, strict=True):
+        searches[k] = searches[k].adding(peaks, independent)
+    return searches
+
+
+def _climb_all(likelihood: Likelihood, cube: Cube, starts: Sequence[Mapping[str, float]]) -> list[Peak]:
+    return [climb(likelihood, cube, start) for start in starts]
+
+
+def _failure(likelihood: Likelihood) -> FracfitError:
+    try:
+        likelihood.integrator.solve(likelihood.row({}))
+    except SolverError as error:
+        return SolverError(f"The model fails at every start. At the study's own: {error} Or narrow the bounds.")
+    return FracfitError(
+        "The likelihood is undefined at every start, though the model solves. Check that dispersion and sigma are "
+        "above 0, that correlation lies between -1 and 1, and that delay is not negative."
+    )

@@ -1,0 +1,69 @@
+"""The estimated parameters as a unit cube, in which searches and samplers move."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fracfit._solvers.problem import Array
+from fracfit._study.study import Study
+
+_ON_BOUND = 1e-4
+
+
+class Cube:
+    """Each axis runs from a parameter's lower bound to its upper, on the log scale where that suits."""
+
+    def __init__(self, study: Study) -> None:
+        self.names = study.free
+        free = [study.parameters[name] for name in self.names]
+        self.columns = np.array([list(study.parameters).index(name) for name in self.names], dtype=int)
+        self.is_log = np.array([p.is_logarithmic for p in free], dtype=bool)
+        self._all, self._template = tuple(study.parameters), np.array(list(study.values.values()))
+        self._low, self._high = np.array([p.bounds for p in free]).reshape(-1, 2).T
+        self._origin = self._stretched(self._low)
+        self.widths = self._stretched(self._high) - self._origin
+        self._priors = [
+            (axis, p.prior)
+            for axis, p in enumerate(free)
+            if p.prior and p.prior.family != ("loguniform" if p.is_logarithmic else "uniform")
+        ]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def natural(self, points: Array) -> Array:
+        """The estimated parameters' values at points of the cube."""
+        x = self._origin + points * self.widths
+        np.exp(x, out=x, where=self.is_log)
+        return np.minimum(np.maximum(x, self._low), self._high)
+
+    def rows(self, points: Array) -> Array:
+        """All the study's parameters at each point."""
+        rows = np.empty((len(points), len(self._template)))
+        rows[:] = self._template
+        rows[:, self.columns] = self.natural(points)
+        return rows
+
+    def values(self, point: Array) -> dict[str, float]:
+        row = self.rows(point[None])[0]
+        row[self.columns] = np.where(point >= 1, self._high, np.where(point <= 0, self._low, row[self.columns]))
+        return dict(zip(self._all, row.tolist(), strict=True))
+
+    def point(self, values: Mapping[str, float]) -> Array:
+        """The nearest point to these values. A parameter that is not among them takes its start."""
+        x = np.array([values.get(name, self._template[c]) for name, c in zip(self.names, self.columns, strict=True)])
+        return np.clip((self._stretched(np.clip(x, self._low, self._high)) - self._origin) / self.widths, 0, 1)
+
+    def on_bound(self, values: Mapping[str, float]) -> tuple[str, ...]:
+        return tuple(n for n, u in zip(self.names, self.point(values), strict=True) if min(u, 1 - u) < _ON_BOUND)
+
+    def log_prior(self, rows: Array) -> Array:
+        """The prior's log density in the cube, up to a constant."""
+        total = np.zeros(len(rows))
+        for axis, prior in self._priors:
+            x = rows[:, self.columns[axis]]
+            total += prior.log_kernel(x) + (np.log(x) if self.is_log[axis] else 0)
+        return total
+
+    def _stretched(self, x: Array) -> Array:
+        return np.log(x, out=np.array(x, dtype=float), where=self.is_log)

@@ -1,0 +1,105 @@
+"""Rows of parameters become log-likelihoods."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fracfit._errors import FracfitError
+from fracfit._objective.problems import problem_of
+from fracfit._objective.term import Term
+from fracfit._solvers.methods import Method, method_for
+from fracfit._solvers.problem import Array, Integrator
+from fracfit._study.study import Study
+
+SEARCH_TOLERANCE, SEARCH_STEP = 1e-5, 1 / 8
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """A study's likelihood at one numerical accuracy: a tolerance for each stage, or ABM's step in days.
+
+    Methods take `rows`, each with all the study's parameters in order, whether fixed or estimated.
+    """
+
+    study: Study
+    accuracy: float
+
+    @classmethod
+    def for_search(cls, study: Study) -> "Likelihood":
+        """At an accuracy good enough to find an optimum, which is then checked by refinement."""
+        return cls(study, SEARCH_TOLERANCE if method_for(study.model, study.solver).is_staged else SEARCH_STEP)
+
+    def __call__(self, rows: Array) -> Array:
+        """The log-likelihood of each row, with all constants; minus infinity where the solve fails."""
+        with np.errstate(all="ignore"):
+            solution = self.solve(rows)
+            total: Any = sum(term.log_densities(term.mean(solution, rows), rows).sum(axis=1) for term in self.terms)
+        return np.fmax(total, -np.inf)
+
+    def solve(self, rows: Array) -> Array:
+        """[row, output, day]: the flows, then the levels, of `problem`."""
+        return self.integrator(rows)
+
+    def means(self, rows: Array) -> list[Array]:
+        """For each term, the model's value for each report."""
+        with np.errstate(all="ignore"):
+            solution = self.solve(rows)
+            return [term.mean(solution, rows) for term in self.terms]
+
+    def residuals(self, rows: Array) -> tuple[Array, Array]:
+        """[row, observation] and [row, term], such that the squares of the first and the second sum to -2 log L."""
+        with np.errstate(all="ignore"):
+            parts = [term.residuals(mean, rows) for term, mean in zip(self.terms, self.means(rows), strict=True)]
+        return np.concatenate([part[0] for part in parts], axis=1), np.stack([part[1] for part in parts], axis=1)
+
+    def row(self, values: dict[str, float]) -> Array:
+        """[1, parameter], with the study's own value wherever none is given."""
+        return np.array([[values.get(name, p.typical) for name, p in self.study.parameters.items()]])
+
+    def refined(self) -> "Likelihood":
+        return replace(self, accuracy=self.integrator.refined().accuracy)
+
+    def resampled(self, row: Array, rng: np.random.Generator) -> "Likelihood":
+        """The likelihood of data simulated from one row of parameters."""
+        data = self.study.dataset
+        series = {
+            term.name: replace(term.series, values=term.draw(mean, row, rng)[0])
+            for term, mean in zip(self.terms, self.means(row), strict=True)
+        }
+        return replace(self, study=replace(self.study, data=replace(data, series=data.series | series)))
+
+    @property
+    def size(self) -> int:
+        return sum(len(term.y) for term in self.terms)
+
+    @cached_property
+    def method(self) -> Method:
+        return method_for(self.study.model, self.study.solver)
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        series = self.study.dataset.series
+        terms = [Term(self.study, name, self._outputs.index(name)) for name in series if len(series[name].values)]
+        if not terms:
+            raise FracfitError("No observation lies in the window. Widen it with start and end under [data].")
+        return terms
+
+    @cached_property
+    def integrator(self) -> Integrator:
+        study = self.study
+        days = np.arange(study.begin, study.dataset.days + 1.0)
+        observed = [study.observations[name] for name in self._outputs]
+        flows, levels = ([seen.mean for seen in observed if seen.kind == kind] for kind in ("flow", "level"))
+        # A search visits absurd parameters, so it gives up on a solve far sooner than a simulation does.
+        limit = 3000 + 40 * len(days) if self.method.is_staged else None
+        return Integrator(problem_of(study, days, flows, levels), self.method, self.accuracy, limit)
+
+    @cached_property
+    def _outputs(self) -> list[str]:
+        return sorted(self.study.observations, key=lambda name: self.study.observations[name].kind)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process makes its own compiled code."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}

@@ -1,0 +1,29 @@
+"""What a study asks of a solver."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fracfit._errors import FracfitError
+from fracfit._models.expression import Expr
+from fracfit._solvers.problem import Array, Problem
+from fracfit._study.study import Study
+
+
+def problem_of(study: Study, times: Array, flows: Sequence[Expr] = (), levels: Sequence[Expr] = ()) -> Problem:
+    return Problem(study.model, times, flows, levels, covariate_table(study), study.begin)
+
+
+def covariate_table(study: Study) -> Array:
+    """A row for each covariate and a column for each day. Solvers hold the last day's value from then on."""
+    if not study.model.covariates:
+        return np.zeros((0, 1))
+    if study.data is None:
+        raise FracfitError(f"{study.model.covariates[0]} is read from a data column. Add a [data] table.")
+    columns = (study.document["parameters"][name]["column"] for name in study.model.covariates)
+    return np.array([study.data.covariates[column].values for column in columns])
+
+
+def opening_values(study: Study) -> dict[str, float]:
+    """Every parameter's value or start, and every covariate's value on the first day."""
+    return study.values | dict(zip(study.model.covariates, covariate_table(study)[:, 0].tolist(), strict=True))

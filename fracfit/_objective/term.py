@@ -1,0 +1,95 @@
+"""One observed series' part of the likelihood."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fracfit._models.expression import ONE, Expr, evaluate
+from fracfit._noise import NOISES
+from fracfit._objective.reporting import Intervals, delayed, weekday_factors
+from fracfit._solvers.problem import Array
+from fracfit._study.study import Study
+
+
+class Term:
+    """Methods take `rows` of all the study's parameters, and return [row, observation]."""
+
+    def __init__(self, study: Study, name: str, output: int) -> None:
+        self.name, self.output = name, output
+        self.seen, self.series = study.observations[name], study.dataset.series[name]
+        self.noise, self.y = NOISES[self.seen.noise], self.series.values
+        self._columns = {parameter: i for i, parameter in enumerate(study.parameters)}
+        self._intervals = Intervals(self.series, study.begin)
+        start = study.dataset.start
+        self._first_weekday = (start.weekday() if start else 0) + study.begin - 1
+        gaps = np.diff(self.series.end)
+        self._lags = np.maximum(1, np.round(gaps / np.median(gaps))) if len(gaps) else gaps
+
+    def mean(self, solution: Array, rows: Array) -> Array:
+        """The model's value for each report."""
+        daily = solution[:, self.output]
+        if self.seen.delay is not None:
+            daily = delayed(daily, self._value(self.seen.delay, rows), self.seen.delay_shape)
+        if self.seen.weekday:
+            factors = weekday_factors(rows[:, [self._columns[name] for name in self.seen.weekday]])
+            daily = daily * factors[:, (self._first_weekday + np.arange(daily.shape[1])) % 7]
+        return np.maximum(self._intervals(daily), self.noise.floor)
+
+    def conditional(self, mean: Array, rows: Array) -> tuple[Array, Array]:
+        """Each observation's mean and spread, given the observation before it."""
+        spread = self._spread(rows)
+        if self.seen.correlation is None:
+            return mean, spread
+        before = _shifted(self.y), _shifted(mean)
+        return self.noise.conditional(mean, spread, self._correlations(rows), *before)
+
+    def log_densities(self, mean: Array, rows: Array) -> Array:
+        mean, spread = self.conditional(mean, rows)
+        return self.noise.saturated(self.y, spread) - 0.5 * self.noise.deviance(self.y, mean, spread)
+
+    def residuals(self, mean: Array, rows: Array) -> tuple[Array, Array]:
+        """Signed deviance residuals, and the rest of -2 log L, which depends only on the noise's parameters."""
+        mean, spread = self.conditional(mean, rows)
+        sizes = np.sqrt(np.maximum(self.noise.deviance(self.y, mean, spread), 0))
+        return np.copysign(sizes, self.y - mean), -2 * self.noise.saturated(self.y, spread).sum(axis=-1)
+
+    def draw(self, mean: Array, rows: Array, rng: np.random.Generator, given: int = 0) -> Array:
+        """Simulated reports. The first `given` are the real ones, and correlated errors carry on from them."""
+        spread, drawn = self._spread(rows), np.empty_like(mean)
+        drawn[:, :given] = self.y[:given]
+        if self.seen.correlation is None:
+            drawn[:, given:] = self.noise.draw(rng, mean[:, given:], spread)
+            return drawn
+        rho = self._correlations(rows)
+        for i in range(given, mean.shape[1]):
+            before = (drawn[:, i - 1], mean[:, i - 1]) if i else (np.ones(1), np.ones(1))
+            drawn[:, i] = self.noise.draw(rng, *self.noise.conditional(mean[:, i], spread[:, 0], rho[:, i], *before))
+        return drawn
+
+    def _spread(self, rows: Array) -> Array:
+        return self._valid(self.seen.spread or ONE, rows, lambda spread: spread > 0)
+
+    def _correlations(self, rows: Array) -> Array:
+        """The correlation of each error with the one before: 0 for the first, and less across a gap."""
+        assert self.seen.correlation is not None
+        phi = self._valid(self.seen.correlation, rows, lambda phi: np.abs(phi) < 1)
+        rho = np.zeros((len(rows), len(self.y)))
+        rho[:, 1:] = phi
+        gaps = np.flatnonzero(self._lags > 1)
+        rho[:, 1 + gaps] = phi ** self._lags[gaps]
+        return rho
+
+    def _valid(self, expr: Expr, rows: Array, test: Callable[[Array], Any]) -> Array:
+        value = self._value(expr, rows)
+        return np.where(test(value), value, np.nan)
+
+    def _value(self, expr: Expr, rows: Array) -> Array:
+        """[row, 1]"""
+        if expr.op == "name":
+            return rows[:, self._columns[expr.name], None]
+        return evaluate(expr, {name: rows[:, self._columns[name], None] for name in expr.names}) + 0 * rows[:, :1]
+
+
+def _shifted(values: Array) -> Array:
+    return np.concatenate([values[..., :1], values[..., :-1]], axis=-1)

@@ -1,0 +1,57 @@
+"""Who may write a run folder: one process at a time, and never over earlier work unasked."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from fracfit._errors import FracfitError
+from fracfit._runs import checkpoint
+from fracfit._runs.store import header_in
+
+_LOCK = ".lock"
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder. The system drops the lock when its process dies, however it dies."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / _LOCK, timeout=0):
+            yield
+    except Timeout:
+        raise FracfitError(f"Another process is writing {folder}. Wait for it, or use another --out.") from None
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "Make room, then run the same command with --resume." if full else "Choose another folder with --out."
+        raise FracfitError(f"Cannot write {folder}: {error.strerror or error}. {remedy}") from None
+
+
+def holds_work(folder: Path) -> bool:
+    return header_in(folder) is not None or checkpoint.Checkpoint(folder / checkpoint.NAME).has_work
+
+
+def check_free(folder: Path, overwrite: bool) -> None:
+    """Refuse a folder that holds a run, unless asked to replace it, and any folder that holds something else."""
+    if holds_work(folder) and not overwrite:
+        state = "a run. Use --overwrite to replace it" if header_in(folder) else "an unfinished run. Use --resume"
+        raise FracfitError(f"{folder} already holds {state}, or choose another folder with --out.")
+    is_ours = header_in(folder) or (folder / checkpoint.NAME / "identity.json").exists()
+    if not is_ours and any(path.name not in (_LOCK, checkpoint.NAME) for path in folder.iterdir()):
+        raise FracfitError(
+            f"{folder} holds files that are not a fracfit run. Choose an empty or new folder with --out."
+        )
+    if not is_ours and any((folder / checkpoint.NAME).glob("[!.]*")):
+        raise FracfitError(f"{folder / checkpoint.NAME} is not fracfit's. Choose an empty or new folder with --out.")
+
+
+def discard_if_empty(folder: Path) -> None:
+    """Leave no trace of a run that was refused before it had done anything."""
+    if not holds_work(folder) and {path.name for path in folder.iterdir()} <= {_LOCK, checkpoint.NAME}:
+        with suppress(OSError):
+            (folder / checkpoint.NAME / "identity.json").unlink()
+            (folder / checkpoint.NAME).rmdir()
+            (folder / _LOCK).unlink(missing_ok=True)
+            folder.rmdir()

@@ -1,0 +1,117 @@
+"""A record as the files of a run folder, and back."""
+
+import json
+import platform
+import re
+import zipfile
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from fracfit._errors import FracfitError
+from fracfit._files import write_atomically
+from fracfit._record import Record
+from fracfit._runs.formats import json_text, packed, unpacked
+from fracfit._runs.studies import data_document, data_table, restored_study, study_text
+from fracfit._tables import column_kinds, from_csv, to_csv
+from fracfit._version import __version__
+
+FORMAT = 1
+HEADERS = {"fit": "result.json"} | {
+    kind: f"{kind}.json" for kind in ("order", "profile", "compare", "forecast", "backtest", "batch")
+}
+_OWN_FILE = re.compile(r"(figures/)?\w[\w.-]*")
+
+
+@cache
+def versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "scipy", "pandas", "numba", "lmfit", "emcee")}
+    return {"fracfit": __version__, "python": platform.python_version(), **libraries}
+
+
+def header_in(folder: Path) -> Path | None:
+    """The file that makes a folder a finished run."""
+    return next((folder / name for name in HEADERS.values() if (folder / name).is_file()), None)
+
+
+def write_record(record: Record, folder: Path, report: Mapping[str, bytes]) -> None:
+    """The header goes last, so a folder that has one is whole. An earlier run's files go; anything else stays."""
+    files = _files(record, folder) | dict(report)
+    contents = {
+        "study": record.study and {"name": record.study.name, "warnings": record.study.warnings},
+        "tables": {name: column_kinds(table) for name, table in record.tables.items()},
+        "files": sorted(files),
+    }
+    stale = _forget_earlier_run(folder).difference(files)
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+    for name in stale:
+        (folder / name).unlink(missing_ok=True)
+    write_atomically(folder / HEADERS[record.kind], json_text(record.header | {"contents": contents}))
+
+
+def read_record(path: Path) -> Record:
+    """From a run folder, or its JSON file. Nothing in it is executed."""
+    header_path = path if path.name in HEADERS.values() and path.is_file() else header_in(path)
+    if header_path is None:
+        unfinished = (path / "checkpoint").is_dir()
+        remedy = "Finish it with --resume." if unfinished else "Give the folder that `fracfit fit` wrote."
+        raise FracfitError(f"{path} holds no finished run. {remedy}")
+    try:
+        return _read(header_path)
+    except FracfitError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, EOFError, zipfile.BadZipFile) as error:
+        raise FracfitError(
+            f"The run in {header_path.parent} is damaged or incomplete ({type(error).__name__}: {error}). "
+            "Copy the whole folder again, or repeat the run."
+        ) from None
+
+
+def _files(record: Record, folder: Path) -> dict[str, bytes | str]:
+    files: dict[str, bytes | str] = {f"{name}.csv": to_csv(table) for name, table in record.tables.items()}
+    if record.arrays:
+        files["draws.npz"] = packed(record.arrays)
+    if record.study:
+        files["study.toml"] = study_text(record.study, folder)
+    if record.study and record.study.data:
+        files["data.csv"] = data_table(record.study)
+        files["data.json"] = json_text(data_document(record.study.data), indent=None)
+    return files
+
+
+def _forget_earlier_run(folder: Path) -> set[str]:
+    """Remove an earlier run's header, and return the files that it listed."""
+    path = header_in(folder)
+    if path is None:
+        return set()
+    try:
+        names = {name for name in _json(path)["contents"]["files"] if _OWN_FILE.fullmatch(name)}
+    except (ValueError, LookupError, TypeError):
+        names = set()
+    path.unlink()
+    return names
+
+
+def _read(path: Path) -> Record:
+    header, folder = _json(path), path.parent
+    if header["format"] != FORMAT:
+        raise FracfitError(f"The run in {folder} has format {header['format']}, from a newer fracfit. Upgrade fracfit.")
+    contents = header.pop("contents")
+    if HEADERS[header["kind"]] != path.name or not all(re.fullmatch(r"[\w-]+", name) for name in contents["tables"]):
+        raise ValueError(f"{path.name} was altered")
+    tables = {name: from_csv(_text(folder / f"{name}.csv"), kinds) for name, kinds in contents["tables"].items()}
+    arrays = unpacked((folder / "draws.npz").read_bytes()) if "draws.npz" in contents["files"] else {}
+    data = _json(folder / "data.json") if "data.json" in contents["files"] else None
+    study = contents["study"] and restored_study(_text(folder / "study.toml"), data, **contents["study"], folder=folder)
+    return Record(header["kind"], header, tables, study, arrays)
+
+
+def _text(path: Path) -> str:
+    return path.read_bytes().decode("utf-8-sig")
+
+
+def _json(path: Path) -> Any:
+    return json.loads(_text(path))

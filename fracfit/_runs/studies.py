@@ -1,0 +1,90 @@
+"""A study as files: study.toml to edit, data.csv to read, and data.json, which holds the data exactly."""
+
+import datetime as dt
+import os
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomlkit
+
+from fracfit._loaders.dataset import Dataset, Provenance, Series
+from fracfit._study.build import build
+from fracfit._study.files import parse_document
+from fracfit._study.load import FRAME_SOURCE
+from fracfit._study.schema import FORMAT, normalised
+from fracfit._study.study import Study
+from fracfit._tables import to_csv
+
+_READING_OPTIONS = ("source", "country", "start", "end", "interval", "population")
+
+
+def study_text(study: Study, folder: Path | None = None) -> str:
+    """The study as one file that needs no model beside it. A data file's path is made relative to `folder`."""
+    document = {"format": FORMAT} | study.document
+    if folder and "data" in document:
+        document["data"] = _relocated(document["data"], study, folder)
+    document["parameters"] = {name: _inline(entry) for name, entry in document.get("parameters", {}).items()}
+    return tomlkit.dumps(document)
+
+
+def _inline(entry: dict[str, Any]) -> Any:
+    if set(entry) == {"value"}:
+        return entry["value"]
+    table = tomlkit.inline_table()
+    table.update(dict(sorted(entry.items(), key=lambda item: item[0] in ("meaning", "unit"))))
+    return table
+
+
+def _relocated(data: dict[str, Any], study: Study, folder: Path) -> dict[str, Any]:
+    data = {key: value for key, value in data.items() if key not in ("refresh", "offline")}
+    with suppress(OSError, ValueError):
+        path = study.folder / Path(data["source"]).expanduser() if study.folder else None
+        if path and data["source"] not in ("bundled", "owid") and path.is_file():
+            return data | {"source": Path(os.path.relpath(path, folder.resolve())).as_posix()}
+    if data["source"] == FRAME_SOURCE:
+        return {key: value for key, value in data.items() if key in _READING_OPTIONS and key != "country"}
+    return data
+
+
+def data_table(study: Study) -> str:
+    """A row for each day on which some series has a value, dated by the last day of its interval."""
+    data = study.dataset
+    columns = {name: pd.Series(s.values, index=s.end - 1) for name, s in (data.covariates | data.series).items()}
+    frame = pd.DataFrame(columns).sort_index()
+    label = [study.day_label(day) for day in frame.index] if data.start else frame.index
+    frame.insert(0, "date" if data.start else "day", label, allow_duplicates=True)
+    return to_csv(frame)
+
+
+def data_document(data: Dataset) -> dict[str, Any]:
+    return asdict(data) | {"start": data.start and data.start.isoformat()}
+
+
+def restored_study(text: str, data: dict[str, Any] | None, name: str, warnings: list[str], folder: Path) -> Study:
+    """The study as it was saved. Neither the data's source nor any built-in model is read again."""
+    document = normalised(parse_document(text, "study.toml"), "study.toml")
+    del document["format"]
+    study = build(document, _dataset(data) if data else None, name)
+    return replace(study, warnings=tuple(warnings), folder=folder.resolve())
+
+
+def _dataset(saved: dict[str, Any]) -> Dataset:
+    return Dataset(
+        start=saved["start"] and dt.date.fromisoformat(saved["start"]),
+        series={name: _series(entry) for name, entry in saved["series"].items()},
+        provenance=Provenance(**saved["provenance"]),
+        covariates={name: _series(entry) for name, entry in saved["covariates"].items()},
+        country=saved["country"],
+        population=saved["population"],
+        notes=tuple(saved["notes"]),
+        warnings=tuple(saved["warnings"]),
+    )
+
+
+def _series(saved: dict[str, Any]) -> Series:
+    begin, end = (np.array(saved[key], dtype=np.int64) for key in ("begin", "end"))
+    return Series(saved["kind"], begin, end, np.array(saved["values"], dtype=float))
