@@ -1,0 +1,77 @@
+"""Reports that have not been made yet, simulated by one solve from t = 0 that runs on past the data."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fracfit._errors import SolverError
+from fracfit._inference.scores import quantiles_of
+from fracfit._loaders.dataset import Series
+from fracfit._objective.likelihood import Likelihood
+from fracfit._solvers.problem import Array
+
+DRAWS = 4000
+_CELLS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Each series' quantiles as [report, level]. `failed` is the share of rows that could not be solved that far."""
+
+    quantiles: dict[str, Array]
+    failed: float
+
+
+def cadence(series: Series) -> int:
+    """The usual number of days from one report to the next."""
+    return _usual(np.diff(series.end) if len(series.end) > 1 else series.end - series.begin)
+
+
+def upcoming(series: Series, origin: int, days: int) -> Series:
+    """The series' next reports, as many as it takes to cover `days` days after `origin`. Their values are unknown."""
+    step = cadence(series)
+    end = np.arange(series.end[-1] + step, origin + days + step, step)
+    end = end[end > origin]
+    return Series(series.kind, end - min(step, _usual(series.end - series.begin)), end, np.full(len(end), np.nan))
+
+
+def predict(past: Likelihood, rows: Array, future: dict[str, Series], rng: np.random.Generator) -> Prediction:
+    """One simulated future for each row of parameters. Of `future`, only the times of the reports are read."""
+    longer = lengthened(past, future)
+    distinct, places = np.unique(rows, axis=0, return_inverse=True)
+    means = [mean[places] for mean in _means(longer, distinct)]
+    solved = np.all([np.isfinite(mean).all(axis=1) for mean in means], axis=0)
+    if not solved.any():
+        raise SolverError(
+            f"The fitted model cannot be solved as far as {longer.study.day_label(longer.study.dataset.days - 1)}: "
+            "the solution blows up, or an expression is undefined. Forecast fewer days, or check the equations."
+        )
+    quantiles = {}
+    for term, mean in zip(longer.terms, means, strict=True):
+        if term.name in future:
+            given = len(past.study.dataset.series[term.name].values)
+            quantiles[term.name] = quantiles_of(term.draw(mean[solved], rows[solved], rng, given)[:, given:])
+    return Prediction(quantiles, float(1 - solved.mean()))
+
+
+def lengthened(past: Likelihood, future: dict[str, Series]) -> Likelihood:
+    """The same model, bounds and covariates, with further reports of unknown value."""
+    data = past.study.dataset
+    series = data.series | {name: _joined(data.series[name], later) for name, later in future.items()}
+    return replace(past, study=replace(past.study, data=replace(data, series=series)))
+
+
+def _joined(known: Series, later: Series) -> Series:
+    values = np.concatenate([known.values, np.full(len(later.end), np.nan)])
+    return Series(
+        known.kind, np.concatenate([known.begin, later.begin]), np.concatenate([known.end, later.end]), values
+    )
+
+
+def _means(likelihood: Likelihood, rows: Array) -> list[Array]:
+    blocks = np.array_split(rows, min(len(rows), 1 + len(rows) * likelihood.study.dataset.days // _CELLS_AT_ONCE))
+    return [np.concatenate(parts) for parts in zip(*map(likelihood.means, blocks), strict=True)]
+
+
+def _usual(days: np.ndarray) -> int:
+    return int(np.quantile(days, 0.5, method="lower"))
