@@ -1,0 +1,87 @@
+"""A study's model, typeset: equations, definitions, initial values and how the data arise."""
+
+from markupsafe import Markup
+
+from fracfit._models.expression import Expr
+from fracfit._models.model import Model
+from fracfit._models.parser import parse
+from fracfit._noise import NOISES
+from fracfit._report.mathml import equation, fenced, name, tag, typeset
+from fracfit._report.numbers import exact
+from fracfit._report.page import Block, Formulas, Section
+from fracfit._study.study import Observation, Study
+
+_NOISES = {
+    "negbin": "negative binomial, with variance = mean + mean²/dispersion",
+    "poisson": "Poisson",
+    "normal": "normal, with standard deviation sigma",
+    "lognormal": "lognormal, with the model's value as its median and sigma as its logarithm's standard deviation",
+}
+_SWITCHES = {
+    "step": "step(a) is 0 until t = a, and 1 afterwards.",
+    "ramp": "ramp(a, b) rises smoothly from 0 at t = a to 1 at t = b.",
+}
+
+
+def equations_section(study: Study) -> Section:
+    model = study.model
+    definitions = [equation(name(key), expr) for key, expr in model.definitions.items()]
+    initial = [equation(name(state) + fenced(tag("mn", "0")), expr) for state, expr in model.initial.items()]
+    blocks: list[Block | None] = [
+        study.document.get("description"),
+        f"Source of the model: {study.document['citation']}" if study.document.get("citation") else None,
+        Formulas([equation(_derivative(model, state), expr) for state, expr in model.written.items()]),
+        " ".join(_conventions(study)),
+        Formulas(definitions, "Definitions") if definitions else None,
+        Formulas(initial, "Initial values"),
+    ]
+    if model.space:
+        lines = [equation(tag("msub", name("c"), name(s)), expr) for s, expr in model.space.diffusion.items()]
+        blocks.append(Formulas(lines, "Diffusion coefficients"))
+    for series, seen in study.observations.items():
+        blocks += [Formulas(_observed(study, series), f"Observed: {series}"), _observation(seen)]
+    return Section("The model", blocks)
+
+
+def _derivative(model: Model, state: str) -> Markup:
+    return tag("msup", name("D"), typeset(model.orders[state])) + name(state)
+
+
+def _conventions(study: Study) -> list[str]:
+    model = study.model
+    origin = f" Memory starts at the beginning of {study.day_label(study.begin)}." if study.data else ""
+    sentences = [f"D is the Caputo derivative in the time t, in days.{origin}"]
+    if model.time_scale != 1:
+        sentences.append(f"Each right side is multiplied by {exact(model.time_scale)}^(1 - order), for the time scale.")
+    if model.space:
+        sentences.append(
+            f"States with a diffusion coefficient also spread along x, from 0 to {exact(model.space.length)}, "
+            "by a fractional Laplacian with no flux at the ends."
+        )
+    expressions = [*model.equations.values(), *(seen.mean for seen in study.observations.values())]
+    used = {node.op for expr in expressions for node in expr.nodes()}
+    sentences += [meaning for switch, meaning in _SWITCHES.items() if switch in used]
+    return sentences + [f"{covariate} is read from the data, day by day." for covariate in model.covariates]
+
+
+def _observed(study: Study, series: str) -> list[Markup]:
+    seen = study.observations[series]
+    written = study.document.get("observe", {}).get(series, {}).get(seen.kind)
+    parts: dict[str, Expr | None] = {
+        seen.kind: seen.mean if written is None else parse(written, series),
+        NOISES[seen.noise].spread or "": seen.spread,
+        "correlation": seen.correlation,
+        "mean delay": seen.delay,
+    }
+    return [equation(tag("mtext", label), expr) for label, expr in parts.items() if expr]
+
+
+def _observation(seen: Observation) -> str:
+    reading = "the flow's integral over its interval" if seen.kind == "flow" else "the level at its interval's end"
+    sentences = [
+        f"Each report is {reading}. The noise is {_NOISES.get(seen.noise, seen.noise)}.",
+        seen.delay and f"Reports lag by a gamma-distributed delay of shape {exact(seen.delay_shape)}.",
+        seen.weekday and "Each day of the week has its own reporting factor, and the seven average 1.",
+        seen.correlation and "Successive errors are correlated, as in a first-order autoregression.",
+    ]
+    return " ".join(sentence for sentence in sentences if isinstance(sentence, str))

@@ -1,0 +1,143 @@
+"""What all figures share. Reports draw on a `Figure` of their own, so pyplot never hears of them."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from fracfit._report.numbers import number
+from fracfit._report.terminal import printable
+from fracfit._study.study import Study
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour-blindness.
+DATA, FRACTIONAL, CLASSICAL, GREY = "#222222", "#0072B2", "#D55E00", "#777777"
+PALETTE = (FRACTIONAL, CLASSICAL, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", DATA)
+
+POINTS: dict[str, Any] = {"color": DATA, "marker": "o", "markersize": 3, "markeredgewidth": 0, "linestyle": "none"}
+FRACTIONAL_LINE: dict[str, Any] = {"color": FRACTIONAL, "linewidth": 1.8}
+CLASSICAL_LINE: dict[str, Any] = {"color": CLASSICAL, "linewidth": 1.5, "linestyle": "--"}
+GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.9, "linestyle": ":"}
+BAND: dict[str, Any] = {"color": FRACTIONAL, "alpha": 0.18, "linewidth": 0}
+
+WIDTH = 6.4  # inches: a journal's text width
+_DPI = 200
+
+
+def blank(height: float, width: float = WIDTH) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def panels(rows: int = 1, columns: int = 1, height: float = 3.4, **options: Any) -> tuple[Figure, list[Axes]]:
+    """A figure with rows `height` inches high, and its axes row by row. `options` go to `Figure.subplots`."""
+    figure = blank(rows * height)
+    return figure, [styled(ax) for ax in figure.subplots(rows, columns, squeeze=False, **options).flat]
+
+
+def axes(ax: Axes | None, height: float = 3.8) -> Axes:
+    """The caller's axes, or new ones that a notebook or `plt.show()` will show."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return styled(pyplot.subplots(figsize=(WIDTH, height), layout="constrained")[1])
+
+
+def styled(ax: Axes) -> Axes:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=9)
+    return ax
+
+
+def literal(text: str, width: int = 40) -> str:
+    """Users' text as a label of at most three lines. It is never read as mathtext, nor hidden from a legend."""
+    lines = textwrap.wrap(printable(str(text)), width, max_lines=3, placeholder="...")
+    label = "\n".join(lines).replace("$", r"\$")
+    return "\N{ZERO WIDTH SPACE}" + label if label.startswith("_") else label
+
+
+def legend(ax: Axes, columns: int = 4) -> None:
+    """Above the axes, where it hides nothing."""
+    place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    ax.legend(**place, ncols=columns, frameon=False, fontsize=9, columnspacing=1.2, handletextpad=0.5)
+
+
+def plain_ticks(axis: Any) -> None:
+    """Label `ax.xaxis` or `ax.yaxis` as tables are, 12,000 and 3e-5, without an offset in the corner."""
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value, 8)))
+
+
+def time_axis(ax: Axes, study: Study | None, t: ArrayLike) -> Any:
+    """Make x an axis of dates, or of day numbers if the data have no dates, and return where the times `t` lie on it.
+
+    A date's tick is at the beginning of that day. So a report that ends at t, and is dated by its last day, is at t - 1.
+    """
+    start, days = study.data.start if study and study.data else None, np.asarray(t, dtype=float)
+    ax.set_xlabel("date" if start else "day")
+    if start is None:
+        return days
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+    ax.xaxis_date()
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(_Dates())
+    return dates.date2num(start) + days
+
+
+class _Dates(ticker.Formatter):
+    """Days or months, with the year under the first and wherever it changes."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{dates.num2date(x):%Y-%m-%d}"
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        days = [dates.num2date(value) for value in values]
+        monthly = all(day.day == 1 for day in days)
+        labels = [f"{day:%b}" if monthly else f"{day.day} {day:%b}" for day in days]
+        years = [f"\n{day.year}" if i == 0 or day.year != days[i - 1].year else "" for i, day in enumerate(days)]
+        return ["" if day.hour else label + year for day, label, year in zip(days, labels, years, strict=True)]
+
+
+def forest(
+    ax: Axes,
+    labels: Sequence[str],
+    values: ArrayLike,
+    lows: ArrayLike,
+    highs: ArrayLike,
+    colours: str | Sequence[str] = FRACTIONAL,
+    reference: float | None = None,
+) -> Axes:
+    """A point and an interval for each label, from the top down. What is None or NaN is left blank."""
+    rows = np.arange(len(labels))
+    ax.hlines(rows, np.asarray(lows, dtype=float), np.asarray(highs, dtype=float), colors=colours, linewidth=1.8)
+    ax.scatter(np.asarray(values, dtype=float), rows, c=colours, s=24, zorder=3)
+    if reference is not None:
+        ax.axvline(reference, **GUIDE)
+    ax.set_yticks(rows, [literal(label) for label in labels])
+    ax.set_ylim(max(len(labels), 1) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    return ax
+
+
+def forest_height(rows: int) -> float:
+    return min(0.9 + 0.26 * max(rows, 3), 60)
+
+
+def rendered(figure: Figure) -> dict[str, bytes]:
+    """PNG and PDF. The same figure gives the same bytes, and the PDF's fonts are TrueType, as journals ask."""
+    png, pdf = io.BytesIO(), io.BytesIO()
+    with warnings.catch_warnings(), mpl.rc_context({"pdf.fonttype": 42, "savefig.bbox": None}):
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support|constrained_layout")
+        figure.set_dpi(_DPI)
+        FigureCanvasAgg(figure).print_png(png)
+        figure.set_layout_engine("none")
+        figure.set_layout_engine(None)
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return {"png": png.getvalue(), "pdf": pdf.getvalue()}

@@ -1,0 +1,142 @@
+"""A report as plain blocks, and the files that it becomes.
+
+Each kind of record has a view module with `findings`, `text`, `plot` and `page`:
+
+    def plot(record, ax=None):
+        ax = figures.axes(ax)
+        x = figures.time_axis(ax, record.study, table["t"] - 1)
+        ax.plot(x, table["observed"], **figures.POINTS, label="data")
+        ax.set_ylabel(figures.literal(series))          # users' text always goes through `literal`
+        figures.legend(ax)
+        return ax
+
+    def page(record):
+        figure, (ax,) = figures.panels()
+        plot(record, ax)
+        blocks = [
+            "A paragraph.",
+            Picture("fit", figure, caption="What to see in it.", alt="What it shows."),
+            Table(frame, "A caption."),                 # format cells with `numbers` first
+            Bullets(["One.", "Two."]),
+        ]
+        sections = [Section("The fit", blocks), *study_sections(record)]
+        return Page(record.study.title, findings(record), record.header["warnings"], sections, subtitle="A fit")
+
+All text is plain, and is escaped here. `numbers` formats numbers, `terminal` aligns tables, `sections` describes a
+study, and `figures` draws.
+"""
+
+import base64
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import ClassVar
+
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from fracfit._report.figures import rendered
+from fracfit._report.numbers import cells, numeric_columns
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+    kind: ClassVar[str] = "bullets"
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Labelled values. Those that are empty are left out."""
+
+    entries: dict[str, str]
+    kind: ClassVar[str] = "facts"
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """Lines of MathML from `mathml`, under an optional label."""
+
+    lines: Sequence[Markup]
+    label: str = ""
+    kind: ClassVar[str] = "formulas"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The index is not shown. A cell that is not text yet is formatted by `numbers.cell`."""
+
+    frame: pd.DataFrame
+    caption: str = ""
+    kind: ClassVar[str] = "table"
+
+    @cached_property
+    def rows(self) -> list[list[str]]:
+        return cells(self.frame)
+
+    @cached_property
+    def numeric(self) -> list[bool]:
+        return numeric_columns(self.rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """A figure, also saved as figures/NAME.pdf and .png. `alt` is for readers who cannot see it."""
+
+    name: str
+    figure: Figure
+    caption: str
+    alt: str
+    kind: ClassVar[str] = "picture"
+
+    @cached_property
+    def images(self) -> dict[str, bytes]:
+        return rendered(self.figure)
+
+    @property
+    def address(self) -> str:
+        return "data:image/png;base64," + base64.b64encode(self.images["png"]).decode()
+
+
+Block = str | Bullets | Facts | Formulas | Table | Picture
+
+
+@dataclass(frozen=True)
+class Section:
+    """A string is a paragraph. Empty blocks, None among them, are left out, and so is a section without any."""
+
+    title: str
+    blocks: Sequence[Block | None]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    findings: Sequence[str]
+    warnings: Sequence[str] = ()
+    sections: Sequence[Section] = ()
+    subtitle: str = ""
+
+    def html(self) -> str:
+        """One page that needs no script and no other file."""
+        return template("page.html").render(page=self)
+
+    def files(self) -> dict[str, bytes]:
+        """report.html and the figures, by their paths in a run folder."""
+        files = {"report.html": self.html().encode(errors="replace")}
+        for picture in (block for section in self.sections for block in section.blocks if isinstance(block, Picture)):
+            stem = "figures/" + re.sub(r"[^A-Za-z0-9_-]+", "_", picture.name).strip("_-").lower()[:60]
+            while f"{stem}.png" in files or stem == "figures/":
+                stem += "_"
+            files |= {f"{stem}.{suffix}": content for suffix, content in picture.images.items()}
+        return files
+
+
+@cache
+def template(name: str) -> jinja2.Template:
+    loader = jinja2.PackageLoader("fracfit._report")
+    options = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    return options.get_template(name)

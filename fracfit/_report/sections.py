@@ -1,0 +1,48 @@
+"""The sections with which every report on a study ends: the model, the data, and what made the numbers."""
+
+import numpy as np
+
+from fracfit._loaders.dataset import Series
+from fracfit._record import Record
+from fracfit._report.equations import equations_section
+from fracfit._report.numbers import count
+from fracfit._report.page import Bullets, Facts, Section
+from fracfit._study.study import Study
+
+
+def study_sections(record: Record) -> list[Section]:
+    study = record.study
+    return [*([equations_section(study), data_section(study)] if study else []), versions_section(record)]
+
+
+def data_section(study: Study) -> Section:
+    if study.data is None:
+        return Section("The data", [])
+    data, origin = study.data, study.data.provenance
+    series = [f"{name}: {_coverage(study, series)}" for name, series in data.series.items()]
+    facts = {"Source": origin.source, "Country": data.country or "", "Retrieved": origin.retrieved}
+    steps = ["What was done on the way from the file:", Bullets(data.notes)] if data.notes else []
+    return Section(
+        "The data", [Bullets(series), Facts(facts | {"SHA-256": origin.sha256, "Credit": origin.credit}), *steps]
+    )
+
+
+def versions_section(record: Record) -> Section:
+    versions = ", ".join(f"{name} {version}" for name, version in record.header.get("versions", {}).items())
+    return Section("To reproduce this", [Facts({"Seed": str(record.header.get("seed", "")), "Versions": versions})])
+
+
+def window(study: Study) -> str:
+    """The first and the last day observed: 2020-02-24 to 2020-06-30."""
+    first = min((series.begin[0] for series in study.dataset.series.values() if len(series.begin)), default=0)
+    return f"{study.day_label(first)} to {study.day_label(study.dataset.days - 1)}"
+
+
+def _coverage(study: Study, series: Series) -> str:
+    if not len(series.values):
+        return "no reports"
+    lengths = np.unique(series.end - series.begin)
+    span = count(int(lengths[0]), "day") if len(lengths) == 1 else f"{lengths[0]} to {lengths[-1]} days"
+    each = f", each covering {span}" if series.kind == "flow" else " of a level"
+    days = f"{study.day_label(series.begin[0])} to {study.day_label(series.end[-1] - 1)}"
+    return f"{count(len(series.values), 'report')}{each}, from {days}"

@@ -1,0 +1,34 @@
+"""Plain text for the terminal."""
+
+import textwrap
+from collections.abc import Iterable
+
+import pandas as pd
+from rich.cells import cell_len
+
+from fracfit._report.numbers import MISSING, cells, numeric_columns
+
+WIDTH = 100
+
+
+def printable(text: str) -> str:
+    """One line without control characters, which a terminal would obey."""
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
+def paragraph(sentences: Iterable[str]) -> str:
+    return textwrap.fill(printable(" ".join(sentences)), WIDTH, break_on_hyphens=False, break_long_words=False)
+
+
+def text_table(frame: pd.DataFrame) -> str:
+    """Aligned columns under their names, without the index."""
+    rows = cells(frame)
+    numeric = numeric_columns(rows)
+    rows = [["-" if text == MISSING else printable(text) for text in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(_padded, row, widths, numeric)).rstrip() for row in rows)
+
+
+def _padded(text: str, width: int, right: bool) -> str:
+    space = " " * (width - cell_len(text))
+    return space + text if right else text + space
