@@ -78,7 +78,7 @@ def plain_ticks(axis: Any) -> None:
 def time_axis(ax: Axes, study: Study | None, t: ArrayLike) -> Any:
     """Make x an axis of dates, or of day numbers if the data have no dates, and return where the times `t` lie on it.
 
-    A date's tick is at the beginning of that day. So a report that ends at t, and is dated by its last day, is at t - 1.
+    A date's tick is at the beginning of that day, so a report that ends at t and bears its last day is at t - 1.
     """
     start, days = study.data.start if study and study.data else None, np.asarray(t, dtype=float)
     ax.set_xlabel("date" if start else "day")

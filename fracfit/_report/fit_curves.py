@@ -1,0 +1,110 @@
+"""Figures of a fit against its data: the curves, and the residuals."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fracfit._report import figures
+from fracfit._report.fit_reading import Fit
+
+_VALUES = ["observed", "fitted", "classical", "low", "high"]
+_LAGS = 21
+
+
+def curves_figure(fit: Fit) -> Figure:
+    rows = len(fit.series)
+    figure, axes = figures.panels(rows, height=3.6 if rows == 1 else 2.3, sharex=True)
+    for ax, name in zip(axes, fit.series, strict=True):
+        draw_series(ax, fit, name)
+        ax.label_outer()
+    figures.legend(axes[0])
+    figure.align_ylabels()
+    return figure
+
+
+def draw_series(ax: Axes, fit: Fit, name: str) -> None:
+    part = _comparable(fit, name)
+    x, broken = figures.time_axis(ax, fit.study, part["at"]), _with_gaps(part)
+    along = figures.time_axis(ax, fit.study, broken["at"])
+    ax.plot(x, part["observed"], **figures.POINTS, label="data", zorder=3)
+    if has_unequal_intervals(fit, name):
+        ax.hlines(part["observed"], x - part["days"] / 2, x + part["days"] / 2, colors=figures.DATA, linewidth=0.7)
+    ax.plot(along, broken["fitted"], **figures.FRACTIONAL_LINE, label=_label(fit), zorder=2.2)
+    ax.fill_between(along, broken["low"], broken["high"], **figures.BAND, label="95% predictive band")
+    if fit.rival:
+        ax.plot(along, broken["classical"], **figures.CLASSICAL_LINE, label=figures.literal(fit.rival_name), zorder=2.4)
+    ax.set_ylim(*_limits(part))
+    ax.set_ylabel(figures.literal(name + _per(fit, name), 28))
+    figures.plain_ticks(ax.yaxis)
+
+
+def has_unequal_intervals(fit: Fit, name: str) -> bool:
+    return fit.study.observations[name].kind == "flow" and fit.series[name]["days"].nunique() > 1
+
+
+def residuals_figure(fit: Fit) -> Figure:
+    figure, axes = figures.panels(len(fit.series), 2, height=2.3 if len(fit.series) == 1 else 2, width_ratios=(2, 1))
+    for name, left, right in zip(fit.series, axes[::2], axes[1::2], strict=True):
+        part = _comparable(fit, name)
+        left.axhline(0, color=figures.GREY, linewidth=0.8)
+        left.plot(figures.time_axis(left, fit.study, part["at"]), part["residual"], **figures.POINTS)
+        left.set_ylabel("residual")
+        left.set_title(figures.literal(name), loc="left", fontsize=10)
+        _draw_autocorrelation(right, part["residual"].to_numpy())
+    return figure
+
+
+def _draw_autocorrelation(ax: Axes, residuals: Any) -> None:
+    centred, limit = residuals - residuals.mean(), 1.96 / np.sqrt(len(residuals))
+    lags = np.arange(1, min(_LAGS, len(residuals) // 2) + 1)
+    values = [centred[lag:] @ centred[:-lag] / max(centred @ centred, 1e-300) for lag in lags]
+    ax.axhspan(-limit, limit, color=figures.GREY, alpha=0.2, linewidth=0)
+    ax.axhline(0, color=figures.GREY, linewidth=0.8)
+    ax.vlines(lags, 0, values, colors=figures.FRACTIONAL, linewidth=2)
+    ax.set(xlabel="lag, in reports", ylabel="autocorrelation", xlim=(0, len(lags) + 1), ylim=(-1, 1))
+    ax.xaxis.set_major_locator(ticker.MultipleLocator(7) if len(lags) >= 14 else ticker.MaxNLocator(4, integer=True))
+
+
+def _comparable(fit: Fit, name: str) -> pd.DataFrame:
+    """A series' rows, with the day `at` which each is drawn. Flows over unequal intervals become daily averages."""
+    part = fit.series[name]
+    if not has_unequal_intervals(fit, name):
+        return part.assign(at=part["t"] - 1.0)
+    return part.assign(at=part["t"] - (part["days"] + 1) / 2, **{key: part[key] / part["days"] for key in _VALUES})
+
+
+def _with_gaps(part: pd.DataFrame) -> pd.DataFrame:
+    """With an empty row in each long stretch without reports, where the curve is not known and so is not drawn."""
+    unreported = (part["t"] - part["days"]).shift(-1) - part["t"]
+    before = part[unreported > max(7, 4 * part["t"].diff().median())]
+    return pd.concat([part, before[["at"]] + 0.5]).sort_values("at")
+
+
+def _limits(part: pd.DataFrame) -> tuple[float, float]:
+    """Room for the data and the fit. A band or a rival that is far larger runs off the top."""
+    values = part[_VALUES].replace([np.inf, -np.inf], np.nan)
+    core, everything = values[["observed", "fitted"]].stack(), values.stack()
+    low, high = (
+        max(everything.min(), 2.5 * core.min() - 1.5 * core.max()),
+        min(everything.max(), 2.5 * core.abs().max()),
+    )
+    low = min(low, 0)
+    margin = 0.03 * (high - low or 1)
+    return low - margin, high + margin
+
+
+def _per(fit: Fit, name: str) -> str:
+    if fit.study.observations[name].kind == "level":
+        return ""
+    days = 1 if has_unequal_intervals(fit, name) else fit.series[name]["days"].iloc[0]
+    return {1: " per day", 7: " per week"}.get(days, f" per {days} days")
+
+
+def _label(fit: Fit) -> str:
+    if len(fit.orders) == 1 and not fit.is_at_one:
+        return figures.literal(f"fit, {fit.orders[0]} = {fit.best(fit.orders[0])}")
+    return "best fit" if fit.header["parameters"] else "model"

@@ -1,0 +1,73 @@
+"""What a fit found, in sentences."""
+
+from fracfit._report.fit_reading import Fit
+from fracfit._report.numbers import MISSING, decimals, exact, listed
+from fracfit._report.sections import window
+
+_CHANCE = 1.353  # half of 2.706, the likelihood ratio's 5% point when one parameter is tested on its boundary
+
+
+def sentences(fit: Fit) -> list[str]:
+    doubt = "The sampler has not converged, so the posterior intervals are not reliable." if fit.is_unconverged else ""
+    return [text for text in (doubt, _order(fit), _gain(fit), _scope(fit), _reproduction(fit)) if text]
+
+
+def _order(fit: Fit) -> str:
+    if not fit.header["parameters"]:
+        return f"Nothing was estimated. At the study's fixed values the log-likelihood is {_height(fit)}."
+    if not fit.orders:
+        held = listed(map(exact, fit.fixed_orders))
+        what = f"The orders were fixed at {held}" if len(fit.fixed_orders) > 1 else f"The order was fixed at {held}"
+        return f"{what}, not estimated. The best fit has a log-likelihood of {_height(fit)}."
+    if len(fit.orders) > 1:
+        return f"The orders are estimated as {listed(f'{name} = {_stated(fit, name)}' for name in fit.orders)}."
+    return _one_order(fit, *fit.orders)
+
+
+def _one_order(fit: Fit, name: str) -> str:
+    if fit.is_at_one:
+        low = fit.span(name, "profile")[0]
+        reach = "" if low is None else f" The 95% profile-likelihood interval is {fit.interval(name, 'profile')}."
+        return f"The best fit has {name} = 1, the ordinary derivative.{reach}"
+    bound = " That is on a bound, so the bound sets it, not the data." if name in fit.header["on_bound"] else ""
+    return f"The order {name} is estimated as {_stated(fit, name)}.{bound}"
+
+
+def _gain(fit: Fit) -> str:
+    if fit.rival is None:
+        unsolved = fit.header["classical"] is None
+        return f"The model could not be solved with {fit.rival_name}, so there is no comparison." if unsolved else ""
+    gain, rival = fit.header["log_likelihood"] - fit.rival["log_likelihood"], f"the fit with {fit.rival_name}"
+    if abs(gain) < 0.05:
+        return f"A fractional order gains nothing over {rival}."
+    if gain < 0:
+        return f"The log-likelihood is {decimals(-gain)} lower than that of {rival}, which describes the data better."
+    higher = f"The log-likelihood is {decimals(gain)} higher than that of {rival}"
+    if fit.orders and gain < _CHANCE:
+        return f"{higher}: no more than chance often gives, and no evidence of memory."
+    return (
+        f"{higher}. That is not yet evidence of memory, since the order also absorbs whatever the model lacks; "
+        "`fracfit order` tests it."
+    )
+
+
+def _scope(fit: Fit) -> str:
+    subject = "These estimates hold" if fit.header["parameters"] else "This holds"
+    if len(fit.orders) == 1 and None not in fit.span(fit.orders[0]):
+        subject = f"The interval of {fit.orders[0]} holds"
+    moves = " Another model or window can move the order far more than the noise does." if fit.orders else ""
+    return f"{subject} only for this model and this window, {window(fit.study)}.{moves}"
+
+
+def _reproduction(fit: Fit) -> str:
+    known = fit.quantities.get("R0", {}).get("estimate") is not None
+    return f"R0 is {_stated(fit, 'R0')}." if known else ""
+
+
+def _stated(fit: Fit, name: str) -> str:
+    kind, span = "credible" if fit.is_sampled else "profile-likelihood", fit.interval(name)
+    return fit.best(name) + ("" if span == MISSING else f" (95% {kind} interval {span})")
+
+
+def _height(fit: Fit) -> str:
+    return decimals(fit.header["log_likelihood"])

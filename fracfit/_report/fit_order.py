@@ -1,0 +1,58 @@
+"""The figure of what a fit says about its orders."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fracfit._report import figures
+from fracfit._report.fit_draws import draws_of
+from fracfit._report.fit_reading import Fit
+
+_DROP = 1.9207  # half the 95% point of chi-squared with one degree of freedom
+
+
+def order_figure(fit: Fit) -> Figure | None:
+    """The posterior on the left and alpha's profile on the right, or the one of them that there is."""
+    posterior = _draw_posterior if len(fit.orders) == 1 else _draw_intervals
+    parts = [posterior] * fit.is_sampled + [_draw_profile] * ("profile" in fit.record.tables)
+    if not parts or not fit.orders:
+        return None
+    figure, axes = figures.panels(1, len(parts), height=max(2.7, figures.forest_height(len(fit.orders))))
+    for draw, ax in zip(parts, axes, strict=True):
+        draw(ax, fit)
+        ax.locator_params(axis="x", nbins=5)
+        figures.plain_ticks(ax.xaxis)
+    return figure
+
+
+def _draw_posterior(ax: Axes, fit: Fit) -> None:
+    name = fit.orders[0]
+    ax.hist(draws_of(fit, name).ravel(), 45, density=True, histtype="stepfilled", color=figures.FRACTIONAL, alpha=0.5)
+    _mark(ax, fit, name, "posterior")
+    ax.set_ylabel("posterior density")
+
+
+def _draw_intervals(ax: Axes, fit: Fit) -> None:
+    entries = [fit.quantities[name]["posterior"] for name in fit.orders]
+    figures.forest(ax, fit.orders, *([entry[key] for entry in entries] for key in ("median", "low", "high")))
+    ax.axvline(1, **figures.CLASSICAL_LINE)
+    ax.set_xlabel("order: posterior median and 95% interval")
+
+
+def _draw_profile(ax: Axes, fit: Fit) -> None:
+    table = fit.record.tables["profile"]
+    drops = table["log_likelihood"] - fit.header["log_likelihood"]
+    ax.plot(table["alpha"], drops, **figures.FRACTIONAL_LINE, marker="o", markersize=3)
+    ax.axhline(-_DROP, **figures.GUIDE)
+    _mark(ax, fit, "alpha", "profile")
+    ax.set(
+        ylabel="log-likelihood, from the best",
+        ylim=(min(max(drops.min(), -10), -_DROP) - 0.4, max(drops.max(), 0) + 0.4),
+    )
+
+
+def _mark(ax: Axes, fit: Fit, name: str, kind: str) -> None:
+    for end in fit.span(name, kind):
+        if end is not None:
+            ax.axvline(end, **figures.GUIDE)
+    ax.axvline(fit.quantities[name]["estimate"], color=figures.DATA, linewidth=1)
+    ax.set_xlabel(figures.literal(name))

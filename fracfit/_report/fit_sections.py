@@ -1,0 +1,141 @@
+"""The sections of a fit's page, and what their captions tell a reader to look for."""
+
+from fracfit._report.fit_curves import curves_figure, has_unequal_intervals, residuals_figure
+from fracfit._report.fit_draws import corner_figure, corner_names, trace_names, traces_figure
+from fracfit._report.fit_order import order_figure
+from fracfit._report.fit_reading import Fit
+from fracfit._report.fit_tables import described_table, estimates_table, fixed_table, models_table, priors_table
+from fracfit._report.numbers import count, listed
+from fracfit._report.page import Picture, Section, Table
+
+
+def fit_sections(fit: Fit) -> list[Section]:
+    return [
+        Section("The fit", [_curves(fit), _models(fit)]),
+        Section("Parameters", [_estimates(fit), _weekdays(fit), _fixed(fit)]),
+        Section("The orders" if len(fit.orders) > 1 else "The order", [_order(fit)]),
+        Section("Parameters together", [_corner(fit)]),
+        Section("Residuals", [_residuals(fit)]),
+        Section("Priors and sampling" if fit.is_sampled else "Bounds", [_sampler(fit), _priors(fit), _traces(fit)]),
+    ]
+
+
+def _curves(fit: Fit) -> Picture:
+    unequal = [name for name in fit.series if has_unequal_intervals(fit, name)]
+    covers = (
+        "noise and the parameters' uncertainty" if fit.is_sampled else "noise alone, not the parameters' uncertainty"
+    )
+    caption = _joined(
+        f"The data and the model. The band should hold 95% of the points; it covers the {covers}.",
+        fit.rival and f"The dashed line is the best fit with {fit.rival_name}.",
+        fit.rival and fit.is_at_one and "The two fits coincide.",
+        unequal and f"The reports of {listed(unequal)} cover unequal intervals, so each is drawn as a daily average.",
+    )
+    return Picture("fit", curves_figure(fit), caption, f"{listed(fit.series)} over time, with the fitted curve")
+
+
+def _models(fit: Fit) -> Table:
+    caption = (
+        "A higher log-likelihood and a lower AIC are better. The numerical check is how far the log-likelihood moved "
+        f"when the solver, {fit.header['solver']['name']}, was refined."
+    )
+    return Table(models_table(fit), caption)
+
+
+def _estimates(fit: Fit) -> Table | None:
+    names = [name for name in fit.quantities if name not in fit.weekdays]
+    vague = fit.header["identifiability"]["prior_only"]
+    caption = _joined(
+        "The best fit maximises the likelihood." if fit.header["parameters"] else "Derived from the fixed values.",
+        fit.is_sampled and "The median and the central 95% interval are the posterior's.",
+        fit.is_unconverged and "The sampler has not converged, so they are not reliable.",
+        not fit.is_sampled
+        and "profile" in fit.record.tables
+        and "The interval of alpha is from its profile likelihood.",
+        vague and f"For {listed(vague)}, the posterior says little more than the prior.",
+    )
+    return Table(described_table(fit, names), caption) if names else None
+
+
+def _weekdays(fit: Fit) -> Table | None:
+    names = [name for name in fit.quantities if name in fit.weekdays]
+    caption = "Weekday effects, as logarithms of reporting factors. Sunday's makes the seven sum to zero."
+    return Table(estimates_table(fit, names), caption) if names else None
+
+
+def _fixed(fit: Fit) -> Table | None:
+    caption = "Fixed values. Every result takes them as exact."
+    return Table(fixed_table(fit), caption) if fit.header["fixed"] else None
+
+
+def _order(fit: Fit) -> Picture | None:
+    figure, profiled = order_figure(fit), "profile" in fit.record.tables
+    caption = _joined(
+        fit.is_sampled and f"The posterior of {listed(fit.orders)}.",
+        profiled and "The profile likelihood is the best log-likelihood at each alpha, and needs no prior.",
+        profiled and f"It gives the 95% interval {fit.interval('alpha', 'profile')}.",
+        (profiled or len(fit.orders) == 1)
+        and "The solid line is the best fit, and dotted lines bound the 95% interval.",
+        fit.is_sampled and "A central posterior interval never includes the bound 1, so it cannot rule that value out.",
+    )
+    return figure and Picture("order", figure, caption, "The values of the order that the data support")
+
+
+def _corner(fit: Fit) -> Picture | None:
+    names = corner_names(fit) if fit.is_sampled else []
+    if len(names) < 2:
+        return None
+    caption = _joined(
+        "The posterior of each parameter, and of each pair: dark regions hold 50% of the draws, light ones 95%, and a "
+        "circle is the best fit. A thin, slanted region means that the data determine only a combination of the two.",
+        _selection(
+            fit, names, "the most correlated, without weekday effects" if fit.weekdays else "the most correlated"
+        ),
+    )
+    return Picture("corner", corner_figure(fit, names), caption, f"A corner plot of {listed(names)}")
+
+
+def _residuals(fit: Fit) -> Picture:
+    correlated = [name for name, seen in fit.study.observations.items() if seen.correlation]
+    caption = _joined(
+        "Deviance residuals at the best fit. If the model holds, they show no pattern, about 95% lie between -2 and 2, "
+        "and the bars mostly stay in the grey band. Correlated residuals make every interval too narrow.",
+        correlated and f"Those of {listed(correlated)} are what remains after the correlation in the noise model.",
+    )
+    return Picture("residuals", residuals_figure(fit), caption, "Residuals over time, and their autocorrelation")
+
+
+def _sampler(fit: Fit) -> str | None:
+    sampler = fit.header["sampler"]
+    return sampler and (
+        f"The sampler {'has not converged' if fit.is_unconverged else 'converged'}. "
+        f"{count(sampler['ensembles'], 'independent ensemble')} of {sampler['walkers']} walkers took "
+        f"{count(sampler['steps'], 'step')}. Convergence needs an effective sample size (ESS) of "
+        f"{sampler['target_ess']:,} and an R-hat of at most 1.01 for every parameter."
+    )
+
+
+def _priors(fit: Fit) -> Table | None:
+    caption = "Each prior is cut off at the bounds." if fit.is_sampled else "No posterior was drawn."
+    return Table(priors_table(fit), caption) if fit.header["parameters"] else None
+
+
+def _traces(fit: Fit) -> Picture | None:
+    if not fit.is_sampled:
+        return None
+    names = trace_names(fit)
+    caption = _joined(
+        "One walker from each ensemble, over the range of all walkers in grey. They should overlap and show no trend.",
+        _selection(fit, names, "those with the largest R-hat"),
+    )
+    return Picture("traces", traces_figure(fit, names), caption, "The sampler's path in each parameter")
+
+
+def _selection(fit: Fit, names: list[str], rule: str) -> str:
+    total, orders = len(fit.header["parameters"]), "the order and " if fit.orders else ""
+    return f"Shown are {len(names)} of the {total} parameters: {orders}{rule}." if len(names) < total else ""
+
+
+def _joined(*sentences: object) -> str:
+    """Those that are text; a condition that failed stands in place of the others."""
+    return " ".join(sentence for sentence in sentences if isinstance(sentence, str) and sentence)
