@@ -30,6 +30,7 @@ BAND: dict[str, Any] = {"color": FRACTIONAL, "alpha": 0.18, "linewidth": 0}
 
 WIDTH = 6.4  # inches: a journal's text width
 _DPI = 200
+_SAVING: dict[Any, Any] = {"pdf.fonttype": 42, "savefig.bbox": None, "axes.unicode_minus": False}
 
 
 def blank(height: float, width: float = WIDTH) -> Figure:
@@ -133,11 +134,11 @@ def forest_height(rows: int) -> float:
 def rendered(figure: Figure) -> dict[str, bytes]:
     """PNG and PDF. The same figure gives the same bytes, and the PDF's fonts are TrueType, as journals ask."""
     png, pdf = io.BytesIO(), io.BytesIO()
-    with warnings.catch_warnings(), mpl.rc_context({"pdf.fonttype": 42, "savefig.bbox": None}):
+    with warnings.catch_warnings(), mpl.rc_context(_SAVING):
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support|constrained_layout")
         figure.set_dpi(_DPI)
         FigureCanvasAgg(figure).print_png(png)
-        figure.set_layout_engine("none")
+        figure.set_layout_engine("none")  # the PDF keeps the PNG's layout, without the cost of finding it again
         figure.set_layout_engine(None)
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}

@@ -46,6 +46,11 @@ def has_unequal_intervals(fit: Fit, name: str) -> bool:
     return fit.study.observations[name].kind == "flow" and fit.series[name]["days"].nunique() > 1
 
 
+def is_cut_off(fit: Fit, name: str) -> bool:
+    part = _comparable(fit, name)
+    return bool((part[["high", "classical"]] > _limits(part)[1]).to_numpy().any())
+
+
 def residuals_figure(fit: Fit) -> Figure:
     figure, axes = figures.panels(len(fit.series), 2, height=2.3 if len(fit.series) == 1 else 2, width_ratios=(2, 1))
     for name, left, right in zip(fit.series, axes[::2], axes[1::2], strict=True):
@@ -86,13 +91,9 @@ def _with_gaps(part: pd.DataFrame) -> pd.DataFrame:
 
 def _limits(part: pd.DataFrame) -> tuple[float, float]:
     """Room for the data and the fit. A band or a rival that is far larger runs off the top."""
-    values = part[_VALUES].replace([np.inf, -np.inf], np.nan)
-    core, everything = values[["observed", "fitted"]].stack(), values.stack()
-    low, high = (
-        max(everything.min(), 2.5 * core.min() - 1.5 * core.max()),
-        min(everything.max(), 2.5 * core.abs().max()),
-    )
-    low = min(low, 0)
+    values, largest = part[_VALUES].to_numpy(float), 2.5 * part[["observed", "fitted"]].abs().to_numpy().max()
+    shown = np.clip(values[np.isfinite(values)], -largest, largest)
+    low, high = min(shown.min(), 0), shown.max()
     margin = 0.03 * (high - low or 1)
     return low - margin, high + margin
 

@@ -15,10 +15,13 @@ from scipy.ndimage import gaussian_filter
 from fracfit._report import figures
 from fracfit._report.fit_reading import Fit
 from fracfit._report.numbers import number
+from fracfit._study.study import Observation
 
 _CORNER, _TRACES = 7, 9  # the most parameters shown
-_BINS, _SIDE, _STEPS = 36, 0.92, 400
+_BINS, _SIDE, _STEPS = 36, 0.92, 256
 _SHADES = ("#b9d8ea", figures.FRACTIONAL)
+_NAME: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 8.5}
+_SIDEWAYS: dict[str, Any] = _NAME | {"rotation": 90, "rotation_mode": "anchor", "va": "bottom"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +40,15 @@ def draws_of(fit: Fit, name: str) -> Any:
 
 
 def corner_names(fit: Fit) -> list[str]:
-    """No weekday effects. If there are still too many: the orders, and those most correlated with another."""
+    """No weekday effects. If there are still too many: the orders, then the most correlated, and the noise's last."""
     names = [name for name in fit.header["parameters"] if name not in fit.weekdays]
     if len(names) <= _CORNER:
         return names
     with np.errstate(all="ignore"):
         correlations = np.corrcoef([_spread_out(fit, name).ravel() for name in names]) - np.eye(len(names))
     strength = dict(zip(names, np.abs(np.nan_to_num(correlations)).max(axis=0), strict=True))
-    return _foremost(fit, strength, _CORNER)
+    noise = {name for seen in fit.study.observations.values() for name in _noise_names(seen)}
+    return _foremost(fit, {name: strength[name] - (name in noise) for name in names}, _CORNER)
 
 
 def trace_names(fit: Fit) -> list[str]:
@@ -82,6 +86,10 @@ def traces_figure(fit: Fit, names: list[str]) -> Figure:
     return figure
 
 
+def _noise_names(seen: Observation) -> list[str]:
+    return [name for expr in (seen.spread, seen.correlation) if expr for name in expr.names]
+
+
 def _foremost(fit: Fit, scores: dict[str, float], count: int) -> list[str]:
     chosen = sorted(scores, key=lambda name: (name not in fit.orders[:3], -scores[name]))[:count]
     return [name for name in scores if name in chosen]
@@ -90,7 +98,7 @@ def _foremost(fit: Fit, scores: dict[str, float], count: int) -> list[str]:
 def _is_logarithmic(fit: Fit, name: str) -> bool:
     """Whether the draws are positive, and so far apart that a linear axis would hide their shape."""
     low, high = fit.span(name) if name in fit.header["parameters"] else (None, None)
-    return bool(low and high and fit.study.parameters[name].is_logarithmic and high > 20 * low)
+    return bool(low and high and fit.study.parameters[name].is_logarithmic and high > 10 * low)
 
 
 def _spread_out(fit: Fit, name: str) -> Any:
@@ -131,21 +139,21 @@ def _draw_pair(ax: Axes, left: int, bottom: int, across: _Scaled, up: _Scaled) -
 
 
 def _label_corner(ax: Axes, scaled: list[_Scaled]) -> None:
-    """Each name stands over its histogram, and so labels both that column and that row."""
     across = {i + _SIDE * x: text for i, one in enumerate(scaled) for x, text in one.ticks.items()}
     up = {_SIDE * x - i: text for i, one in enumerate(scaled) if i for x, text in one.ticks.items()}
     ax.set_xticks(list(across), across.values(), rotation=90)
     ax.set_yticks(list(up), up.values())
     ax.tick_params(labelsize=8, length=2.5, color=figures.GREY)
     for i, one in enumerate(scaled):
-        label = figures.literal(one.name, 70 // len(scaled) + 2)
+        label = _wrapped(one.name, 77 // len(scaled))
         ax.annotate(label, (i + _SIDE / 2, 0), (0, -44), xycoords=ax.get_xaxis_transform(), **_NAME, va="top")
         if i:
             ax.annotate(label, (0, _SIDE / 2 - i), (-44, 0), xycoords=ax.get_yaxis_transform(), **_SIDEWAYS)
 
 
-_NAME: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 9}
-_SIDEWAYS = _NAME | {"rotation": 90, "rotation_mode": "anchor", "va": "bottom"}
+def _wrapped(name: str, width: int) -> str:
+    """Broken at underscores, where there are any."""
+    return figures.literal(name.replace("_", " "), width).replace(" ", "_")
 
 
 def _draw_trace(ax: Axes, draws: Any, thin: int) -> None:

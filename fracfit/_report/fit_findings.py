@@ -29,8 +29,10 @@ def _one_order(fit: Fit, name: str) -> str:
         low = fit.span(name, "profile")[0]
         reach = "" if low is None else f" The 95% profile-likelihood interval is {fit.interval(name, 'profile')}."
         return f"The best fit has {name} = 1, the ordinary derivative.{reach}"
-    bound = " That is on a bound, so the bound sets it, not the data." if name in fit.header["on_bound"] else ""
-    return f"The order {name} is estimated as {_stated(fit, name)}.{bound}"
+    stated = f"The order {name} is estimated as {_stated(fit, name)}."
+    if fit.span(name, "profile")[1] == 1:
+        return f"{stated} The profile likelihood does not rule out {name} = 1."
+    return stated + " That is on a bound, so the data do not set it." * (name in fit.header["on_bound"])
 
 
 def _gain(fit: Fit) -> str:

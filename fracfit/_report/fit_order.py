@@ -33,7 +33,8 @@ def _draw_posterior(ax: Axes, fit: Fit) -> None:
 
 def _draw_intervals(ax: Axes, fit: Fit) -> None:
     entries = [fit.quantities[name]["posterior"] for name in fit.orders]
-    figures.forest(ax, fit.orders, *([entry[key] for entry in entries] for key in ("median", "low", "high")))
+    medians, lows, highs = ([entry[key] for entry in entries] for key in ("median", "low", "high"))
+    figures.forest(ax, fit.orders, medians, lows, highs)
     ax.axvline(1, **figures.CLASSICAL_LINE)
     ax.set_xlabel("order: posterior median and 95% interval")
 

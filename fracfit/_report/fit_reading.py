@@ -45,7 +45,7 @@ class Fit:
     def rival(self) -> dict[str, Any] | None:
         """The fit with the orders at 1, if that is another model and could be fitted."""
         differs = any(self.header["fixed"].get(name) != 1 for name in self.study.orders)
-        return self.header["classical"] if differs else None
+        return self.header["classical"] if differs and self.header["parameters"] else None
 
     @property
     def rival_name(self) -> str:

@@ -1,6 +1,6 @@
 """The sections of a fit's page, and what their captions tell a reader to look for."""
 
-from fracfit._report.fit_curves import curves_figure, has_unequal_intervals, residuals_figure
+from fracfit._report.fit_curves import curves_figure, has_unequal_intervals, is_cut_off, residuals_figure
 from fracfit._report.fit_draws import corner_figure, corner_names, trace_names, traces_figure
 from fracfit._report.fit_order import order_figure
 from fracfit._report.fit_reading import Fit
@@ -30,6 +30,8 @@ def _curves(fit: Fit) -> Picture:
         fit.rival and f"The dashed line is the best fit with {fit.rival_name}.",
         fit.rival and fit.is_at_one and "The two fits coincide.",
         unequal and f"The reports of {listed(unequal)} cover unequal intervals, so each is drawn as a daily average.",
+        _correlated(fit) and "With correlated errors, the data can stay on one side of the curve for long.",
+        any(is_cut_off(fit, name) for name in fit.series) and "What lies far above the data is cut off.",
     )
     return Picture("fit", curves_figure(fit), caption, f"{listed(fit.series)} over time, with the fitted curve")
 
@@ -70,15 +72,16 @@ def _fixed(fit: Fit) -> Table | None:
 
 def _order(fit: Fit) -> Picture | None:
     figure, profiled = order_figure(fit), "profile" in fit.record.tables
+    near_one = any((fit.span(name, "posterior")[1] or 0) > 0.98 for name in fit.orders)
     caption = _joined(
         fit.is_sampled and f"The posterior of {listed(fit.orders)}.",
         profiled and "The profile likelihood is the best log-likelihood at each alpha, and needs no prior.",
         profiled and f"It gives the 95% interval {fit.interval('alpha', 'profile')}.",
         (profiled or len(fit.orders) == 1)
         and "The solid line is the best fit, and dotted lines bound the 95% interval.",
-        fit.is_sampled and "A central posterior interval never includes the bound 1, so it cannot rule that value out.",
+        near_one and "A central posterior interval never includes the bound 1, so it cannot rule that value out.",
     )
-    return figure and Picture("order", figure, caption, "The values of the order that the data support")
+    return Picture("order", figure, caption, "The values of the order that the data support") if figure else None
 
 
 def _corner(fit: Fit) -> Picture | None:
@@ -88,15 +91,13 @@ def _corner(fit: Fit) -> Picture | None:
     caption = _joined(
         "The posterior of each parameter, and of each pair: dark regions hold 50% of the draws, light ones 95%, and a "
         "circle is the best fit. A thin, slanted region means that the data determine only a combination of the two.",
-        _selection(
-            fit, names, "the most correlated, without weekday effects" if fit.weekdays else "the most correlated"
-        ),
+        _selection(fit, names, "the most correlated of the model's own"),
     )
     return Picture("corner", corner_figure(fit, names), caption, f"A corner plot of {listed(names)}")
 
 
 def _residuals(fit: Fit) -> Picture:
-    correlated = [name for name, seen in fit.study.observations.items() if seen.correlation]
+    correlated = _correlated(fit)
     caption = _joined(
         "Deviance residuals at the best fit. If the model holds, they show no pattern, about 95% lie between -2 and 2, "
         "and the bars mostly stay in the grey band. Correlated residuals make every interval too narrow.",
@@ -129,6 +130,10 @@ def _traces(fit: Fit) -> Picture | None:
         _selection(fit, names, "those with the largest R-hat"),
     )
     return Picture("traces", traces_figure(fit, names), caption, "The sampler's path in each parameter")
+
+
+def _correlated(fit: Fit) -> list[str]:
+    return [name for name, seen in fit.study.observations.items() if seen.correlation]
 
 
 def _selection(fit: Fit, names: list[str], rule: str) -> str:

@@ -55,12 +55,14 @@ def _optimum(optimum: dict[str, Any], free: int) -> dict[str, str]:
 def _estimate(fit: Fit, name: str) -> dict[str, str]:
     median, span = fit.quantities[name].get("posterior", {}).get("median"), fit.span(name)
     rival = fit.rival["parameters"].get(name, {}).get("estimate") if fit.rival else None
+    low, high = span
+    is_inside = rival is not None and low is not None and high is not None and low <= rival <= high
     return {
         "name": name,
         "best fit": fit.best(name),
         "median": MISSING if None in span else fit.shown(name, median, span),
         "95% interval": fit.interval(name),
-        f"with {fit.rival_name}": fit.shown(name, rival, span if name in fit.weekdays else (None, None)),
+        f"with {fit.rival_name}": fit.shown(name, rival, span if is_inside else (None, None)),
     }
 
 

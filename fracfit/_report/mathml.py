@@ -29,7 +29,7 @@ def equation(left: Markup, right: Expr) -> Markup:
     """Each term of a sum is a formula of its own, so that a long line can break between them."""
     first, *rest = _terms(right)
     parts = [left + tag("mo", "="), first, *rest]
-    return Markup(" ").join(Markup('<math displaystyle="true">{}</math>').format(part) for part in parts)
+    return Markup().join(Markup('<math displaystyle="true">{}</math>').format(part) for part in parts)
 
 
 def name(text: str) -> Markup:
@@ -82,10 +82,18 @@ def _terms(expr: Expr) -> list[Markup]:
 
 
 def _product(left: Expr, right: Expr) -> Markup:
-    """Factors stand side by side, with a dot where a digit would run into its neighbour."""
+    """Factors stand side by side, with a dot where a digit or a word would run into its neighbour."""
     second = _operand(right, _PRODUCT)
-    between = tag("mo", "\N{DOT OPERATOR}") if re.match(r"(<mrow>|<msup>|<mfrac>)*<mn>", second) else _THIN
+    crowded = re.match(r"(<mrow>|<msup>|<mfrac>)*<mn>", second) or _is_word(left, -1) or _is_word(right, 0)
+    between = tag("mo", "\N{DOT OPERATOR}") if crowded else _THIN
     return tag("mrow", typeset(left) if _is_negative(left) else _operand(left, _PRODUCT), between, second)
+
+
+def _is_word(expr: Expr, end: int) -> bool:
+    """Whether the factor at one end of a product is a name that is spelled out."""
+    if expr.op in ("*", "neg"):
+        return _is_word(expr.args[end], end)
+    return expr.op == "name" and bool(re.match("<mi>[^<]{2}", name(expr.name)))
 
 
 def _operand(expr: Expr, level: int) -> Markup:

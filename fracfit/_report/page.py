@@ -139,4 +139,11 @@ class Page:
 def template(name: str) -> jinja2.Template:
     loader = jinja2.PackageLoader("fracfit._report")
     options = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    options.filters["prose"] = _prose
     return options.get_template(name)
+
+
+def _prose(text: str) -> Markup:
+    """Escaped, with commands such as `fracfit order` set as code."""
+    parts = re.split(r"`(fracfit [^`]*)`", text)
+    return Markup().join(Markup("<code>{}</code>").format(part) if i % 2 else part for i, part in enumerate(parts))

@@ -1,0 +1,197 @@
+"""The view of a fit, on one real record and on variants of it."""
+
+import datetime as dt
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from browser import check_page
+from matplotlib import dates, pyplot
+from support import TRUTH, simulated_cases, sir_document
+
+import fracfit
+from fracfit._errors import FracfitError
+from fracfit._report import figures
+from fracfit._report import fit as view
+from fracfit._report.fit_draws import corner_names
+from fracfit._report.fit_reading import Fit
+from fracfit._report.page import Picture, Table
+
+SERIES = "$x_$ <b>"
+
+
+@pytest.fixture(scope="module")
+def cases():
+    return simulated_cases(sir_document(), TRUTH)
+
+
+def fitted(data, parameters=(), overrides=None, tables=(), **options):
+    document = sir_document() | dict(tables)
+    document["parameters"] |= dict(parameters)
+    study = fracfit.load_study(document, overrides, data=data)
+    return fracfit.fit(study, **{"sample": False, "starts": 2, "jobs": 1} | options)._record
+
+
+@pytest.fixture(scope="module")
+def record(cases):
+    return fitted(cases)
+
+
+def with_draws(record, converged=True):
+    """The same fit with independent draws around its estimates."""
+    header = deepcopy(record.header)
+    centres = np.array([entry["estimate"] for entry in header["parameters"].values()])
+    draws = centres * np.random.default_rng(0).lognormal(0, 0.01, (2, 40, 8, len(centres)))
+    for entry, column in zip(header["parameters"].values(), draws.T, strict=True):
+        ends = dict(zip(("low", "median", "high"), np.quantile(column, [0.025, 0.5, 0.975]), strict=True))
+        entry["posterior"] = ends | {"ess": 640, "rhat": 1.0}
+    header["sampler"] = {
+        "converged": converged,
+        "steps": 80,
+        "thin": 1,
+        "target_ess": 100,
+        "ensembles": 2,
+        "walkers": 8,
+    }
+    return replace(record, header=header, arrays={"draws": draws, "log_posterior": draws[..., 0]})
+
+
+def said(record):
+    return " ".join(view.findings(record))
+
+
+def blocks(record, kind):
+    return [block for section in view.page(record).sections for block in section.blocks if isinstance(block, kind)]
+
+
+def drawn(record, **options):
+    ax = view.plot(record, figures.panels()[1][0], **options)
+    return ax, {line.get_label(): line for line in ax.lines}
+
+
+def test_the_whole_page_in_a_browser(cases, tmp_path):
+    tables = {"title": "<script>x</script>", "observe": {SERIES: sir_document()["observe"]["cases"]}}
+    record = with_draws(fitted(cases.rename(columns={"cases": SERIES}), tables=tables))
+    open_figures, files = pyplot.get_fignums(), view.page(record).files()
+    (tmp_path / "report.html").write_bytes(files["report.html"])
+    text = check_page(tmp_path / "report.html")
+    for phrase in ("<script>x</script>", SERIES, "holds only for this model", "fracfit order", "AIC", "Caputo", "Seed"):
+        assert phrase in text
+    names = ("fit", "order", "corner", "residuals", "traces")
+    assert set(files) == {"report.html", *(f"figures/{name}.{suffix}" for name in names for suffix in ("pdf", "png"))}
+    assert len(files["report.html"]) < 2e6
+    assert pyplot.get_fignums() == open_figures
+
+
+def test_the_finding_comes_with_its_limits(record):
+    assert view.findings(record)[0].startswith("The order alpha is estimated as 0.80")
+    for phrase in ("profile-likelihood interval", "not yet evidence of memory", "2020-03-02 to 2020-05-30", "R0 is 3"):
+        assert phrase in said(record)
+
+
+def test_non_convergence_is_said_first_and_in_the_terminal(record):
+    assert "has not converged" in view.findings(with_draws(record, converged=False))[0]
+    assert "NOT converged" in view.text(with_draws(record, converged=False))
+    assert "not converged" not in view.text(with_draws(record)).lower()
+
+
+def test_the_terminal_leaves_the_warnings_to_standard_error(record):
+    assert "Mind" not in view.text(replace(record, header=record.header | {"warnings": ["Mind this."]}))
+
+
+@pytest.mark.parametrize(("gain", "phrase"), [(0, "gains nothing"), (1, "no evidence"), (-4, "4.0 lower")])
+def test_a_small_gain_or_a_loss_is_not_sold_as_memory(record, gain, phrase):
+    classical = record.header["classical"] | {"log_likelihood": record.header["log_likelihood"] - gain}
+    assert phrase in said(replace(record, header=record.header | {"classical": classical}))
+
+
+def test_an_optimum_at_one(record):
+    header = deepcopy(record.header)
+    header["parameters"]["alpha"] |= {"estimate": 1.0, "profile": {"low": 0.97, "high": 1.0}}
+    assert said(replace(record, header=header)).startswith("The best fit has alpha = 1, the ordinary derivative.")
+
+
+def test_no_classical_fit(record):
+    alone = replace(record, header=record.header | {"classical": None})
+    assert "no comparison" in said(alone)
+    assert "alpha = 1" not in drawn(alone)[1]
+    assert list(blocks(alone, Table)[0].frame.columns) == ["", "this model"]
+
+
+@pytest.mark.parametrize(("alpha", "has_rival"), [(0.8, True), (1, False)])
+def test_a_fixed_order(cases, alpha, has_rival):
+    record = fitted(cases, {"alpha": alpha})
+    assert f"fixed at {alpha}, not estimated" in said(record)
+    assert ("alpha = 1" in drawn(record)[1]) == has_rival
+    assert [picture.name for picture in blocks(record, Picture)] == ["fit", "residuals"]
+
+
+def test_nothing_estimated(cases):
+    record = fitted(cases, TRUTH)
+    assert "Nothing was estimated" in view.text(record)
+    assert "memory" not in said(record)
+    assert ["beta", "0.6"] in [row[:2] for table in blocks(record, Table) for row in table.rows]
+
+
+def test_an_order_for_each_state(cases):
+    orders = {"a_S": {"bounds": [0.3, 1]}, "a_I": {"bounds": [0.3, 1]}}
+    record = with_draws(fitted(cases, orders, tables={"orders": {"S": "a_S", "I": "a_I", "R": 1}}))
+    assert said(record).startswith("The orders are estimated as a_S = 0.7")
+    figure = next(picture.figure for picture in blocks(record, Picture) if picture.name == "order")
+    assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == ["a_S", "a_I"]
+
+
+def test_dates_are_shown_as_dates_and_weekdays_stay_out_of_the_corner(cases):
+    observe = {"cases": {"flow": "0.2*beta*S*I/N*(1 + ramp(t0, t1)/10)", "dispersion": "k", "weekday": True}}
+    days = {"t0": "2020-03-09", "t1": {"bounds": ["2020-04-10", "2020-04-20"]}}
+    record = with_draws(fitted(cases, days, tables={"observe": observe}))
+    rows = [row for table in blocks(record, Table) for row in table.rows]
+    assert ["t0", "2020-03-09"] in [row[:2] for row in rows]
+    assert all(row[1].startswith("2020-04-") for row in rows if row[0] == "t1")
+    assert set(corner_names(Fit(record))) == {"alpha", "beta", "I0", "k", "t1"}
+
+
+def test_reports_are_drawn_at_their_dates(record, cases):
+    ax, lines = drawn(record)
+    assert dates.num2date(lines["data"].get_xdata()[0]).date() == dt.date(2020, 3, 2)
+    assert list(lines["data"].get_ydata()) == list(cases["cases"])
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("date", "cases per day")
+
+
+def test_weeks_are_named_on_the_axis(cases):
+    assert drawn(fitted(cases, TRUTH, {"data.interval": "week"}))[0].get_ylabel() == "cases per week"
+
+
+def test_undated_data_count_days(cases):
+    ax, lines = drawn(fitted(pd.DataFrame({"day": range(90), "cases": cases["cases"]}), TRUTH))
+    assert (ax.get_xlabel(), list(lines["data"].get_xdata())) == ("day", list(range(90)))
+
+
+def test_flows_over_unequal_intervals_are_drawn_as_daily_averages(record):
+    curves = record.tables["curves"].head(4).assign(t=[1, 8, 10, 13], days=[1, 7, 2, 3], observed=[10, 70, 20, 30])
+    ax, lines = drawn(replace(record, tables={"curves": curves}))
+    assert list(lines["data"].get_ydata()) == [10] * 4
+    assert list(lines["data"].get_xdata() - dates.date2num(dt.date(2020, 3, 2))) == [0, 4, 8.5, 11]
+    assert ax.get_ylabel() == "cases per day"
+
+
+def test_no_curve_is_drawn_across_a_long_gap(record):
+    curves = record.tables["curves"].query("t < 20 or t > 50")
+    assert np.isnan(drawn(replace(record, tables={"curves": curves}))[1]["alpha = 1"].get_ydata()).sum() == 1
+
+
+def test_a_series_is_chosen_by_name(cases):
+    observe = sir_document()["observe"] | {"ill": {"level": "I", "noise": "poisson"}}
+    record = fitted(cases.assign(ill=cases["cases"] * 20), TRUTH, tables={"observe": observe})
+    assert drawn(record, series="ill")[0].get_ylabel() == "ill"
+    assert len(blocks(record, Picture)[0].figure.axes) == 2
+    with pytest.raises(FracfitError, match="no series 'il'"):
+        view.plot(record, series="il")
+
+
+def test_without_axes_the_plot_is_one_that_pyplot_shows(record):
+    figure = view.plot(record).figure
+    assert pyplot.gcf() is figure
+    pyplot.close(figure)
