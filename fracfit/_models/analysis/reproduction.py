@@ -63,7 +63,7 @@ def reproduction_at(structure: Structure, values: Values, count: int) -> Reprodu
     names, values = structure.infected, {**values, **dict.fromkeys(structure.infected, 0.0)}
     gains, new = linearise(list(structure.infections.values()), names, values, count)
     losses, transfer = linearise(list(structure.transfers.values()), names, values, count)
-    smooth = np.isfinite(new).all(axis=(1, 2)) & np.isfinite(transfer).all(axis=(1, 2))
+    smooth: Any = np.isfinite(new).all(axis=(1, 2)) & np.isfinite(transfer).all(axis=(1, 2))
     new, transfer = (np.where(smooth[:, None, None], matrix, 0.0) for matrix in (new, transfer))
     new, transfer = np.maximum(new, 0), transfer - np.minimum(new, 0)  # virus used up by infecting is a loss
     rounding = 1e-13 * np.abs(transfer).max(axis=(1, 2))

@@ -31,7 +31,7 @@ class Formula:
 def formula_of(expr: Expr) -> Formula:
     tidy = _converted(expr)
     if expr.size < 1000:
-        factored = sympy.Mul(*map(_factored, sympy.Mul.make_args(tidy)))
+        factored = sympy.Mul(*map(_factored, sympy.Mul.make_args(sympy.factor_terms(tidy))))
         tidy = min(tidy, sympy.factor_terms(tidy), factored, key=sympy.count_ops)
     tidy = tidy.xreplace({x: sympy.S.One for x in tidy.atoms(sympy.Float) if abs(x - 1) < 1e-14})
     return Formula(sympy.sstr(tidy, full_prec=False).replace("**", "^"), sympy.latex(tidy))

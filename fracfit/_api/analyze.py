@@ -1,0 +1,219 @@
+"""`fracfit.analyze` and its result."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fracfit._errors import FracfitError, SolverError, suggest
+from fracfit._files import write_atomically
+from fracfit._models.analysis.examine import examine
+from fracfit._models.analysis.findings import Findings
+from fracfit._models.analysis.reproduction import basic_reproduction
+from fracfit._models.analysis.structure import Structure
+from fracfit._objective.problems import opening_values
+from fracfit._report import analysis_text
+from fracfit._runs.folder import locked
+from fracfit._study.load import StudyLike, as_study
+from fracfit._study.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from fracfit._api.fit import FitResult
+
+ORDERS = (1.0, 0.95, 0.75, 0.5)
+_DAYS = 200
+_HEADER = "analysis.json"
+
+
+@dataclass(frozen=True, repr=False)
+class Analysis(Findings):
+    """What a model's equations imply at one set of values. `print` gives the terminal's summary.
+
+    The plots take axes and return them. `days` is by default the data's window, or 200.
+    """
+
+    study: Study
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format": 1, **super().to_dict(), "warnings": list(self.warnings)}
+
+    def plot_orders(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        state: str | None = None,
+        orders: Sequence[float] = ORDERS,
+        days: float | None = None,
+    ) -> "Axes":
+        """One state over time at several orders; by default the first infected state."""
+        from fracfit._report import analysis_plots, figures
+
+        state = _known(state or self._plane[1], self.study.model.states, "state")
+        trajectories = self._trajectories(orders, days)
+        figures.legend(ax := analysis_plots.plot_orders(figures.axes(ax), trajectories, state))
+        return ax
+
+    def plot_phase(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        x: str | None = None,
+        y: str | None = None,
+        orders: Sequence[float] = ORDERS,
+        days: float | None = None,
+    ) -> "Axes":
+        """One state against another at several orders, with the equilibria; by default infected against susceptible."""
+        from fracfit._report import analysis_plots, figures
+
+        x, y = (_known(name, self.study.model.states, "state") for name in (x or self._plane[0], y or self._plane[1]))
+        trajectories = self._trajectories(orders, days)
+        figures.legend(ax := analysis_plots.plot_phase(figures.axes(ax), trajectories, x, y, self.equilibria))
+        return ax
+
+    def plot_reproduction(self, ax: "Axes | None" = None, **ranges: tuple[float, float]) -> "Axes":
+        """R0 over two parameters, as in `beta=(0.1, 1), gamma=(0.05, 0.5)`.
+
+        By default they are those that raise and lower R0 most, from half to twice their values.
+        """
+        from fracfit._report import analysis_plots, figures
+
+        grids = {
+            _known(name, self.parameters, "parameter"): _grid(ends) for name, ends in (ranges or self._ranges).items()
+        }
+        if len(grids) != 2 or not self.study.model.infected:
+            raise FracfitError("The plot needs an R0 and two parameters, as in beta=(0.1, 1), gamma=(0.05, 0.5).")
+        mesh = dict(zip(grids, np.meshgrid(*grids.values()), strict=True))
+        result = basic_reproduction(Structure(self.study.model), self.parameters | mesh)
+        if np.isnan(result.numbers).all():
+            raise FracfitError(str(result.problem))
+        figures.legend(ax := analysis_plots.plot_reproduction(figures.axes(ax), grids, result.numbers, self.parameters))
+        return ax
+
+    def save(self, folder: str | Path, *, days: float | None = None, overwrite: bool = False) -> Path:
+        """Write analysis.json, report.html and its figures. An earlier analysis is replaced only with `overwrite`."""
+        folder = Path(folder)
+        _check_free(folder, overwrite)
+        files = self._page(days).files() | {_HEADER: json.dumps(self.to_dict(), indent=2, allow_nan=False).encode()}
+        with locked(folder):
+            for name, content in files.items():
+                write_atomically(folder / name, content)
+        return folder
+
+    def __str__(self) -> str:
+        return analysis_text.as_text(self, self.study.title)
+
+    def __repr__(self) -> str:
+        return "\n".join([str(self), *(f"Warning: {warning}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return analysis_text.as_html(self, self.study.title, self.warnings)
+
+    def _page(self, days: float | None) -> Any:
+        from fracfit._report.analysis_page import page
+
+        trajectories: dict[str, pd.DataFrame] = {}
+        warnings, model = list(self.warnings), self.study.model
+        for order in sorted({*ORDERS, *(self.parameters[name] for name in self.study.orders[:1])}, reverse=True):
+            try:
+                trajectories |= self._trajectories([order], days)
+            except SolverError as error:
+                warnings.append(f"No trajectory is drawn for order {order:g}. {error}")
+        x, y = self._plane
+        planes = [(x, state) for state in (model.infected[:2] or [y]) if state != x]
+        surface = self.plot_reproduction if len(self._ranges) == 2 else None
+        return page(self, self.study, warnings, trajectories, planes, surface)
+
+    def _trajectories(self, orders: Sequence[float], days: float | None) -> dict[str, pd.DataFrame]:
+        """Every order that is a parameter takes each value in turn. With space, states are totals."""
+        from fracfit._api.simulate import simulate
+
+        study, space = self.study, self.study.model.space
+        days = (study.data.days if study.data else _DAYS) if days is None else days
+        if not (len(orders) and all(0 < order <= 1 for order in orders) and 0 < days < math.inf):
+            raise FracfitError("Orders should lie in 0 < alpha <= 1, and days above 0. Change them.")
+        times = days * np.linspace(0, 1, 600) ** 2  # fractional solutions move fastest at the start
+        runs = {f"\N{GREEK SMALL LETTER ALPHA} = {a:.3g}": dict.fromkeys(study.orders, a) for a in orders}
+        frames = {
+            label: simulate(study, times=times, values=values, tolerance=1e-4)
+            for label, values in (runs if study.orders else {"the model's orders": {}}).items()
+        }
+        return {k: (f.groupby("t").mean() * space.length).reset_index() if space else f for k, f in frames.items()}
+
+    @property
+    def _plane(self) -> tuple[str, str]:
+        model = self.study.model
+        y = (model.infected or model.states[-1:])[0]
+        return next((x for x in (*Structure(model).susceptible, *model.states) if x != y), y), y
+
+    @property
+    def _ranges(self) -> dict[str, tuple[float, float]]:
+        indices = {name: index for name, index in self.sensitivity.items() if index}
+        ranked = sorted(indices, key=indices.__getitem__, reverse=True)
+        return {name: (self.parameters[name] / 2, 2 * self.parameters[name]) for name in ranked[:1] + ranked[-1:]}
+
+
+def analyze(study: "StudyLike | FitResult", *, values: Mapping[str, float] | None = None) -> Analysis:
+    """R0, the equilibria and their stability, R0's sensitivities, and checks of conservation and signs.
+
+    A fit is analysed at its estimates. Otherwise, estimated parameters that `values` leaves out take their start.
+    """
+    loaded, estimates = _study_and_estimates(study)
+    given = estimates | dict(values or {})
+    for name, value in given.items():
+        _check_value(loaded, name, value)
+    fixed = loaded.fixing(given)
+    findings = examine(fixed.model, opening_values(fixed))
+    return Analysis(**vars(findings), study=fixed, warnings=(*loaded.warnings, *_guesses(fixed)))
+
+
+def _study_and_estimates(source: Any) -> tuple[Study, dict[str, float]]:
+    if hasattr(source, "estimates"):
+        return source.study, source.estimates
+    if hasattr(source, "study"):
+        raise FracfitError("Only a fit has estimates to analyse. Give a fit's result, or a study.")
+    return as_study(source), {}
+
+
+def _check_value(study: Study, name: str, value: Any) -> None:
+    _known(name, study.parameters, "parameter")
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise FracfitError(f"The value of {name}, {value!r}, should be one finite number.")
+    if name in study.orders and not 0 < float(value) <= 1:
+        raise FracfitError(f"{name} is {value}, but an order must lie in 0 < alpha <= 1. Change it.")
+
+
+def _guesses(study: Study) -> list[str]:
+    parts = [*study.model.equations.values(), *study.model.initial.values()]
+    starts = [f"{name} = {study.values[name]:g}" for name in study.free if any(name in part.names for part in parts)]
+    if not starts:
+        return []
+    return [f"These are starts, not estimates: {', '.join(starts)}. Set them, or analyse a fit."]
+
+
+def _known(name: str, names: Iterable[str], what: str) -> str:
+    if name not in names:
+        raise FracfitError(f"The study has no {what} {name!r}. {suggest(str(name), names)}")
+    return name
+
+
+def _grid(ends: tuple[float, float]) -> Any:
+    if np.shape(ends) != (2,) or not np.isfinite(ends).all() or ends[0] == ends[1]:
+        raise FracfitError(f"{ends!r} is not a range. Give two different numbers, as in (0.1, 1).")
+    return np.linspace(min(ends), max(ends), 33)
+
+
+def _check_free(folder: Path, overwrite: bool) -> None:
+    if (folder / _HEADER).is_file():
+        if not overwrite:
+            raise FracfitError(f"{folder} already holds an analysis. Use --overwrite, or choose another folder.")
+    elif folder.is_dir() and any(folder.glob("[!.]*")):
+        raise FracfitError(f"{folder} holds files that are not an analysis. Choose an empty or new folder with --out.")

@@ -1,0 +1,50 @@
+"""`fracfit analyze`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from fracfit._cli.options import StudyOptions, parse_settings
+from fracfit._cli.output import note, say, warn
+from fracfit._errors import FracfitError
+
+if TYPE_CHECKING:
+    from fracfit._api.analyze import Analysis
+
+
+def analyze(
+    source: StudyOptions,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    out: Annotated[Path | None, Option(help="Write a report with plots to this folder.")] = None,
+    days: Annotated[float | None, Option(help="How long the plots run.", show_default="the data's, or 200")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the analysis in --out.")] = False,
+) -> None:
+    """R0, equilibria, stability and sensitivity of a study, or of a fit's run folder at its estimates."""
+    analysis = _analysis(source)
+    if out:
+        analysis.save(out, days=days, overwrite=overwrite)
+    say(json.dumps(analysis.to_dict(), indent=2, allow_nan=False) if as_json else str(analysis))
+    if out:
+        (note if as_json else say)(f"\nReport: {out / 'report.html'}")
+    warn(analysis.warnings)
+
+
+def _analysis(source: StudyOptions) -> "Analysis":
+    from fracfit._api import analyze as api
+
+    if not _is_fit(source.study):
+        return api.analyze(source.load())
+    from fracfit._api.result import load_result
+
+    if source != StudyOptions(source.study, source.settings, source.solver):
+        raise FracfitError("A run keeps its own model and data. Leave out the options that choose them.")
+    return api.analyze(load_result(source.study), values=parse_settings(source.settings))
+
+
+def _is_fit(name: str) -> bool:
+    try:
+        return (Path(name) / "result.json").is_file()
+    except OSError:
+        return False

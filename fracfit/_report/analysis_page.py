@@ -1,0 +1,108 @@
+"""An analysis as a page."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from matplotlib.axes import Axes
+
+from fracfit._errors import FracfitError
+from fracfit._models.analysis.findings import Findings
+from fracfit._models.parser import parse
+from fracfit._report import analysis_text as text
+from fracfit._report import figures, mathml
+from fracfit._report.analysis_plots import Trajectories, plot_orders, plot_phase, plot_sensitivity
+from fracfit._report.equations import equations_section
+from fracfit._report.numbers import exact, number
+from fracfit._report.page import Block, Bullets, Facts, Formulas, Page, Picture, Section, Table
+from fracfit._study.study import Study
+
+_MAX_PANELS, _MAX_BARS = 12, 20
+
+
+def page(
+    findings: Findings,
+    study: Study,
+    warnings: Sequence[str],
+    trajectories: Trajectories,
+    planes: Sequence[tuple[str, str]],
+    surface: Callable[[Axes], Axes] | None,
+) -> Page:
+    """`planes` are the pairs of states for phase portraits, and `surface` draws R0 over two parameters."""
+    caption = "An order above the critical order is unstable, so a critical order above 1 leaves every order stable."
+    equilibria: list[Block] = [Table(text.equilibria_table(findings), caption), _eigenvalues(findings)]
+    portraits = [_phase(findings, trajectories, *plane) for plane in planes]
+    sections = [
+        Section("What to keep in mind", [Bullets(findings.notes) if findings.notes else None]),
+        Section("The reproduction number", [*_formulas(findings), surface and _surface(surface)]),
+        Section("Sensitivity", _sensitivity(findings)),
+        Section("Equilibria", equilibria if findings.equilibria else []),
+        Section("Trajectories", [_orders(study, trajectories), *portraits] if trajectories else []),
+        Section("Checks", [Bullets(text.checks(findings))]),
+        equations_section(study),
+        Section("Values analysed", [Facts({name: exact(value) for name, value in findings.parameters.items()})]),
+    ]
+    opening = [*text.headline(findings), *text.verdicts(findings)]
+    return Page(study.title, opening, warnings, sections, subtitle="Analysis of the model")
+
+
+def _formulas(findings: Findings) -> list[Block | None]:
+    if findings.R0 is None:
+        return []
+    formula = {"R0": findings.R0_formula} if findings.R0_formula else {}
+    return [
+        "R0 is the spectral radius of the next-generation matrix at the disease-free state, at every order.",
+        _typeset(formula, ""),
+        _typeset({f"F_{state}": rate for state, rate in findings.new_infections.items()}, "New infections"),
+    ]
+
+
+def _typeset(formulas: dict[str, str], label: str) -> Block | None:
+    try:
+        lines = [mathml.equation(mathml.name(name), parse(formula, name)) for name, formula in formulas.items()]
+    except FracfitError:  # longer than a study's expressions may be
+        return Facts(formulas)
+    return Formulas(lines, label) if lines else None
+
+
+def _surface(draw: Callable[[Axes], Axes]) -> Picture:
+    figure, (ax,) = figures.panels(height=4)
+    draw(ax)
+    return Picture("reproduction", figure, "R0 over two parameters, with the others fixed.", "A contour plot of R0.")
+
+
+def _sensitivity(findings: Findings) -> list[Block]:
+    indices = dict([(name, index) for name, index in findings.sensitivity.items() if index][:_MAX_BARS])
+    if not indices:
+        return []
+    figure, (ax,) = figures.panels(height=figures.forest_height(len(indices)))
+    plot_sensitivity(ax, indices)
+    caption = "The percentage by which R0 changes when a parameter rises by 1%."
+    return [Picture("sensitivity", figure, caption, "A bar for each index."), Table(text.sensitivity_table(findings))]
+
+
+def _eigenvalues(findings: Findings) -> Facts:
+    def written(root: complex) -> str:
+        return number(root.real, 4) + (f" ± {number(root.imag, 4)}i" if root.imag else "")
+
+    rows = [[written(root) for root in point.eigenvalues if root.imag >= 0] for point in findings.equilibria]
+    return Facts({f"Eigenvalues, {key}": "; ".join(row) for key, row in zip(text.labels(findings), rows, strict=True)})
+
+
+def _orders(study: Study, trajectories: Trajectories) -> Picture:
+    states = study.model.states[:_MAX_PANELS]
+    figure, axes = figures.panels(math.ceil(len(states) / 2), min(2, len(states)), height=2.2)
+    for ax, state in zip(axes, states, strict=False):
+        plot_orders(ax, trajectories, state)
+    for ax in axes[len(states) :]:
+        ax.remove()
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5, frameon=False, fontsize=9)
+    shown = "Each state" if states == study.model.states else f"The first {_MAX_PANELS} states"
+    caption = f"{shown}{', totalled over space' if study.model.space else ''}, with the same rates at every order."
+    return Picture("orders", figure, caption, "The states over time, a curve for each order.")
+
+
+def _phase(findings: Findings, trajectories: Trajectories, x: str, y: str) -> Picture:
+    figure, (ax,) = figures.panels(height=4)
+    figures.legend(plot_phase(ax, trajectories, x, y, findings.equilibria))
+    caption = f"{y} against {x}. The order changes the path and its speed, but not where the equilibria are."
+    return Picture(f"phase-{x}-{y}", figure, caption, "A phase portrait, a curve for each order.")

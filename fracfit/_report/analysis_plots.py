@@ -1,0 +1,81 @@
+"""The papers' plots. Each draws on the axes that it is given, and returns them."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from fracfit._models.analysis.findings import Equilibrium
+from fracfit._models.analysis.linear import Array
+from fracfit._report import figures
+
+Trajectories = Mapping[str, pd.DataFrame]  # by label
+_DASHES = ("-", "--", "-.", ":")
+_FILLS = {"stable": figures.DATA, "unstable": "white", "neutral": "#bbbbbb", "undetermined": "#bbbbbb"}
+
+
+def plot_orders(ax: Axes, trajectories: Trajectories, state: str) -> Axes:
+    _draw(ax, trajectories, "t", state)
+    ax.set_xlabel("day")
+    ax.margins(x=0)
+    return ax
+
+
+def plot_phase(ax: Axes, trajectories: Trajectories, x: str, y: str, equilibria: Sequence[Equilibrium]) -> Axes:
+    """Equilibria far outside the trajectories are left out, so that they do not squeeze the curves."""
+    _draw(ax, trajectories, x, y)
+    first = next(iter(trajectories.values()))
+    ax.plot(first[x].iloc[0], first[y].iloc[0], "s", color=figures.GREY, markersize=5, label="start")
+    limits = ax.get_xlim(), ax.get_ylim()
+    for point in equilibria:
+        place = [np.nan if (level := point.state[name]) is None else level for name in (x, y)]
+        if all(
+            low - 2 * (high - low) <= v <= high + 2 * (high - low) for v, (low, high) in zip(place, limits, strict=True)
+        ):
+            label = f"{'equilibrium' if point.kind == 'other' else point.kind}, {point.stability}"
+            marker = "D" if point.kind == "disease-free" else "o"
+            ax.plot(*place, marker, color=figures.DATA, markerfacecolor=_FILLS[point.stability], label=label)
+    ax.set_xlabel(figures.literal(x))
+    return ax
+
+
+def plot_reproduction(ax: Axes, grids: Mapping[str, Array], numbers: Array, values: Mapping[str, float]) -> Axes:
+    """`numbers` is [y, x] over the two `grids`. What is undefined stays blank."""
+    (x, across), (y, up) = grids.items()
+    known = np.ma.masked_invalid(numbers)
+    shades = ax.contourf(
+        across, up, known, levels=ticker.MaxNLocator(12).tick_values(known.min(), known.max()), cmap="Blues"
+    )
+    ax.figure.colorbar(shades, ax=ax, label="R0")
+    if known.min() < 1 < known.max():
+        ax.contour(across, up, known, levels=[1], colors=figures.CLASSICAL)
+        ax.plot([], [], color=figures.CLASSICAL, label="R0 = 1")
+    ax.plot(values[x], values[y], "o", color=figures.DATA, markeredgecolor="white", label="values analysed")
+    ax.set(xlabel=figures.literal(x), ylabel=figures.literal(y))
+    return _numbered(ax)
+
+
+def plot_sensitivity(ax: Axes, indices: Mapping[str, float]) -> Axes:
+    colours = [figures.CLASSICAL if index > 0 else figures.FRACTIONAL for index in indices.values()]
+    ax.barh(range(len(indices)), list(indices.values()), color=colours, tick_label=list(map(figures.literal, indices)))
+    ax.axvline(0, color=figures.DATA, linewidth=0.8)
+    ax.invert_yaxis()
+    ax.set_xlabel("sensitivity index of R0")
+    return ax
+
+
+def _draw(ax: Axes, trajectories: Trajectories, x: str, y: str) -> None:
+    for i, (label, frame) in enumerate(trajectories.items()):
+        colour, dashes = figures.PALETTE[i % len(figures.PALETTE)], _DASHES[i % len(_DASHES)]
+        ax.plot(frame[x], frame[y], color=colour, linestyle=dashes, linewidth=1.5, label=label)
+    ax.set_ylabel(figures.literal(y))
+    _numbered(ax)
+
+
+def _numbered(ax: Axes) -> Axes:
+    ax.locator_params(axis="x", nbins=5)
+    figures.plain_ticks(ax.xaxis)
+    figures.plain_ticks(ax.yaxis)
+    return ax

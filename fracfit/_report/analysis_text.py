@@ -1,0 +1,105 @@
+"""An analysis in words and tables, for the terminal, a notebook and the page."""
+
+from collections.abc import Sequence
+from html import escape
+
+import pandas as pd
+
+from fracfit._models.analysis.findings import Findings
+from fracfit._report.terminal import printable, text_table
+
+
+def headline(findings: Findings) -> list[str]:
+    if findings.R0 is None:
+        return []
+    lines = [f"R0 = {findings.R0:.5g}."]
+    if findings.R_initial is not None and abs(findings.R_initial - findings.R0) > 0.01 * findings.R0:
+        lines.append(f"At the initial state, the reproduction number is {findings.R_initial:.5g}.")
+    return lines
+
+
+def verdicts(findings: Findings) -> list[str]:
+    labelled = zip(labels(findings), findings.equilibria, strict=True)
+    lines = [f"{label.capitalize()}: {point.reason}" for label, point in labelled]
+    kinds = {point.kind for point in findings.equilibria}
+    if not kinds:
+        return ["No equilibrium with non-negative states was found."]
+    return lines if kinds != {"disease-free"} else [*lines, "No endemic equilibrium was found."]
+
+
+def checks(findings: Findings) -> list[str]:
+    if findings.non_negative:
+        signs = "States stay non-negative: no rate was negative where its state is zero."
+    else:
+        signs = f"Can turn negative: {', '.join(findings.can_turn_negative)}. Check their equations and initial values."
+    return [_conservation(findings), signs] if findings.people else [signs]
+
+
+def equilibria_table(findings: Findings) -> pd.DataFrame:
+    """One column for each equilibrium, as text."""
+    table = {}
+    for label, point in zip(labels(findings), findings.equilibria, strict=True):
+        levels = ["grows" if level is None else _level(level) for level in point.state.values()]
+        critical = "" if point.critical_order is None else f"{point.critical_order:.4g}"
+        table["state"] = [*point.state, "stability", "critical order"]
+        table[label] = [*levels, point.stability, critical]
+    return pd.DataFrame(table)
+
+
+def sensitivity_table(findings: Findings) -> pd.DataFrame:
+    """The parameters on which R0 depends, as text."""
+    rows = [
+        (name, f"{findings.parameters[name]:.6g}", "undefined" if index is None else f"{index:+.4g}")
+        for name, index in findings.sensitivity.items()
+        if index != 0
+    ]
+    return pd.DataFrame(rows, columns=["parameter", "value", "index"])
+
+
+def as_text(findings: Findings, title: str) -> str:
+    blocks = [printable(title)]
+    for heading, table, lines in _sections(findings):
+        body = [*(text_table(table).splitlines() if len(table) else ()), *lines]
+        blocks.append("\n".join([heading, *(f"  {line}" for line in body)]))
+    return "\n\n".join(blocks)
+
+
+def as_html(findings: Findings, title: str, warnings: Sequence[str]) -> str:
+    blocks = [f"<h3>{escape(title)}</h3>", *(f"<p><strong>Warning:</strong> {escape(w)}</p>" for w in warnings)]
+    for heading, table, lines in _sections(findings):
+        blocks += [f"<h4>{heading}</h4>", table.to_html(index=False, border=0) if len(table) else ""]
+        blocks += [f"<p>{escape(line)}</p>" for line in lines]
+    return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *blocks, "</div>"])
+
+
+def _sections(findings: Findings) -> list[tuple[str, pd.DataFrame, list[str]]]:
+    nothing = pd.DataFrame()
+    formula = [f"Formula: {findings.R0_formula}"] if findings.R0_formula else []
+    new = [f"New infections into {state}: {rate}" for state, rate in findings.new_infections.items()]
+    sections = [
+        ("Reproduction number", nothing, headline(findings) + formula + new),
+        ("Equilibria", equilibria_table(findings), verdicts(findings)),
+        ("Sensitivity of R0 (% for a 1% rise in each parameter)", sensitivity_table(findings), []),
+        ("Checks", nothing, checks(findings)),
+        ("Notes", nothing, list(findings.notes)),
+    ]
+    return [(heading, table, lines) for heading, table, lines in sections if len(table) or lines]
+
+
+def _conservation(findings: Findings) -> str:
+    total = " + ".join(findings.people)
+    if findings.conserved:
+        return f"People are conserved: {total} is constant."
+    if findings.net_inflow == "0":
+        return f"People are not conserved: the flows in {total} cancel, but the orders differ."
+    inflow = f" The net inflow is {findings.net_inflow}." if findings.net_inflow else ""
+    return f"People enter or leave {total}.{inflow}"
+
+
+def labels(findings: Findings) -> list[str]:
+    kinds = ["equilibrium" if point.kind == "other" else point.kind for point in findings.equilibria]
+    return [f"{kind} {kinds[: i + 1].count(kind)}" if kinds.count(kind) > 1 else kind for i, kind in enumerate(kinds)]
+
+
+def _level(level: float) -> str:
+    return f"{level:,.0f}" if 1e5 <= level < 1e15 else f"{level:.6g}"

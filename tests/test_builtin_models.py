@@ -1,0 +1,49 @@
+"""The built-in models and the bundled studies."""
+
+import pytest
+from pytest import approx
+
+import fracfit
+from fracfit._study.files import MODELS, STUDIES, names_in, read_document
+from fracfit._study.layers import stacked
+
+WAVE = {"data.country": "Italy", "data.start": "2020-02-24", "data.end": "2020-06-30"}
+
+
+@pytest.mark.parametrize("name", names_in(MODELS) + names_in(STUDIES))
+def test_everything_is_explained(name):
+    study = fracfit.load_study(name)
+    assert all(study.document[key] for key in ("title", "description", "citation"))
+    assert all(entry.get("meaning") for entry in study.document["parameters"].values())
+
+
+@pytest.mark.parametrize("name", names_in(MODELS))
+def test_defaults_take_the_countrys_population_and_can_start_an_epidemic(name):
+    analysis = fracfit.analyze(fracfit.load_study(name, WAVE, data="bundled"))
+    assert sum(analysis.equilibria[0].state[state] for state in analysis.people) == approx(60_461_828)
+    assert analysis.non_negative
+    assert 1 < analysis.R0 < 5
+
+
+@pytest.mark.parametrize("name", ["lockdown", "sitr", "seiar", "reservoir", "seiiqr", "seiiqr-space"])
+def test_a_preset_leaves_no_rate_or_initial_value_open(name):
+    path = MODELS / f"{name}.toml"
+    for preset in stacked(read_document(path), path).document["presets"]:
+        study = fracfit.load_study(name, {"preset": preset})
+        parts = [*study.model.equations.values(), *study.model.initial.values()]
+        assert all(part.names.isdisjoint(study.free) for part in parts)
+
+
+@pytest.mark.parametrize("name", ["sir", "seir", "seirhd", "italy-hospital"])
+def test_closed_models_conserve_people(name):
+    assert fracfit.analyze(name).conserved
+
+
+@pytest.mark.parametrize(("name", "floor"), [("italy", -905), ("ghana", -237.5), ("italy-hospital", -2430)])
+def test_bundled_studies_follow_their_data(name, floor):
+    result = fracfit.fit(name, sample=False, starts=2, seed=1, jobs=1)
+    assert result.log_likelihood > floor
+    for _, curve in result.tables["curves"].groupby("series"):
+        assert (curve.fitted - curve.observed).pow(2).mean() < 0.5 * curve.observed.var()
+        assert curve.observed.between(curve.low, curve.high).mean() > 0.85
+    assert approx(result.summary().loc["R0", "estimate"]) == fracfit.analyze(result).R0
