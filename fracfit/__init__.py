@@ -31,6 +31,7 @@ _HOMES = {
     "_api.result": ("Result", "load_result", "report"),
     "_api.series": ("series",),
     "_api.simulate": ("Solver", "simulate"),
+    "_api.starters": ("catalogue", "init"),
     "_errors": ("FracfitError", "SolverError"),
     "_loaders.frames": ("load_data", "load_owid"),
     "_study.load": ("load_study",),

@@ -12,7 +12,7 @@ _FAILED_SHARE = 0.002
 def search_warnings(study: Study, maximum: Maximum) -> Iterator[str]:
     best, classical = maximum.best, maximum.classical
     if bounds := _bounds_reached(study, best):
-        yield f"The best fit has {bounds}, so the bounds, not the data, set its value. Widen them, or fix it and say why."
+        yield f"The best fit has {bounds}. If such a limit is not real, widen it: it shapes the other estimates."
     if classical is None:
         yield "The alpha = 1 model could not be solved at any start, so there is no classical fit to compare with."
     elif classical.values != best.values and (bounds := _bounds_reached(study, classical)):

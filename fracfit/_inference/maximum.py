@@ -1,6 +1,6 @@
 """Maximum likelihood for a study and for its alpha = 1 form: searched, profiled in alpha, and checked by refinement."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from fracfit._objective.likelihood import Likelihood
 from fracfit._parallel import Runner
 from fracfit._study.study import Study
 
+_PROFILES = 3
 _RIVAL_DEPTH = 6.0  # peaks this far below the best may still hold posterior mass
 
 
@@ -50,25 +51,33 @@ def maximise(
     seed: int,
     starts: int = STARTS,
     hints: Sequence[Mapping[str, float]] = (),
-    depth: float = 3.0,
+    depth: float | Callable[[Mapping[str, float]], float] = 3.0,
 ) -> Maximum:
-    """`hints` are further starts. Alpha is profiled out to `depth` standard errors, or not at all with 0."""
+    """`hints` are further starts. Alpha is profiled out to `depth` standard errors, which may depend on the best fit.
+
+    With a depth of 0 it is not profiled.
+    """
     coarse, cube = Likelihood.for_search(study), Cube(study)
     found, at_one = search_both(coarse, runner, seed, starts, hints)
     likelihood, peak, error = settled(coarse, cube, found.best)
     classical = None
     if np.isfinite(at_one.best.log_likelihood) and not is_classical(study):
-        classical = _optimum(study.classical(), at_one, *settled(coarse, Cube(study.classical()), at_one.best)[1:])
+        classical = _classical(study, coarse, at_one)
     others = found.distinct(cube, _RIVAL_DEPTH, 6)[1:]
     if classical and contains_classical(study):
         corner = Peak(classical.values, classical.log_likelihood)
         peak, others = (corner, others) if corner.log_likelihood > peak.log_likelihood - 1e-4 else (peak, others)
         others.append(corner)
-    curve = profile(likelihood, "alpha", [peak, *others], depth) if depth and "alpha" in study.free else None
-    if curve and curve.best.log_likelihood > peak.log_likelihood + SAME_HEIGHT:  # the profile found a higher peak
-        found = found.adding([curve.best])
+    curve = None
+    for attempt in range(_PROFILES if depth and "alpha" in study.free else 0, 0, -1):
+        curve = profile(likelihood, "alpha", [peak, *others], depth(peak.values) if callable(depth) else depth)
+        if attempt == 1 or curve.best.log_likelihood <= peak.log_likelihood + SAME_HEIGHT:
+            break
+        found = found.adding([curve.best])  # the profile found a higher peak
         likelihood, peak, error = settled(likelihood, cube, curve.best)
-        curve = profile(likelihood, "alpha", [peak, *others], depth)
+    if curve and classical and study.orders == ("alpha",) and (last := curve.peaks[-1]).values["alpha"] == 1:
+        is_higher = last.log_likelihood > classical.log_likelihood + SAME_HEIGHT
+        classical = _classical(study, coarse, at_one.adding([last])) if is_higher else classical
     best = _optimum(study, found, peak, error)
     near = [other for other in others if other.log_likelihood > peak.log_likelihood - _RIVAL_DEPTH]
     return Maximum(likelihood, best, best if is_classical(study) else classical, (peak, *near), curve)
@@ -78,6 +87,11 @@ def contains_classical(study: Study) -> bool:
     """Whether the bounds let every order be 1."""
     parameters = (study.parameters[name] for name in study.orders)
     return all((p.bounds[1] if p.prior else p.value) == 1 for p in parameters)
+
+
+def _classical(study: Study, likelihood: Likelihood, search: Search) -> Optimum:
+    _, peak, error = settled(likelihood, Cube(study.classical()), search.best)
+    return _optimum(study.classical(), search, peak, error)
 
 
 def _optimum(study: Study, search: Search, peak: Peak, error: float) -> Optimum:

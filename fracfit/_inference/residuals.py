@@ -16,6 +16,14 @@ def autocorrelation(residuals: Array, lag: int = 1) -> float:
     return float(centred[lag:] @ centred[:-lag] / max(centred @ centred, 1e-300)) if lag < len(centred) else 0.0
 
 
+def ljung_box(residuals: Array, fitted: int = 1) -> float:
+    """The p-value of no serial correlation up to lag 10, after `fitted` parameters for it were estimated."""
+    size = len(residuals)
+    lags = range(1, min(10, size // 4) + 1)
+    statistic = size * (size + 2) * sum(autocorrelation(residuals, lag) ** 2 / (size - lag) for lag in lags)
+    return float(stats.chi2.sf(statistic, len(lags) - fitted)) if len(lags) > fitted else 1.0
+
+
 def residual_warnings(study: Study, curves: pd.DataFrame) -> Iterator[str]:
     for name, part in curves.groupby("series", sort=False):
         seen, residuals, table = study.observations[str(name)], part["residual"].to_numpy(), f"[observe.{name}]"
@@ -27,7 +35,7 @@ def residual_warnings(study: Study, curves: pd.DataFrame) -> Iterator[str]:
                 f"The residuals of {name} are serially correlated ({lag_one:.2f} at lag 1), so the intervals are too "
                 f"narrow and the gain over alpha = 1 is overstated. {remedy}"
             )
-        if not seen.weekday and _follows_the_week(part):
+        if not seen.weekday and follows_the_week(part):
             yield f"The residuals of {name} depend on the day of the week. Add weekday = true under {table}."
         scatter = float(np.mean(residuals**2))
         if scatter > 1.5 and stats.chi2.sf(scatter * len(part), len(part)) < 1e-3:
@@ -41,7 +49,7 @@ def residual_warnings(study: Study, curves: pd.DataFrame) -> Iterator[str]:
             yield f"The fitted {name} is zero or negative where the data are not. Check its expression under {table}."
 
 
-def _follows_the_week(part: pd.DataFrame) -> bool:
+def follows_the_week(part: pd.DataFrame) -> bool:
     """An analysis of variance by weekday, on the changes from one day to the next, which a slow misfit leaves alone."""
     changes = part.assign(change=part["residual"].diff())[part["t"].diff() == 1]
     groups = [group.to_numpy() for _, group in changes.groupby(changes["t"] % 7)["change"]]

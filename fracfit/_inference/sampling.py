@@ -82,7 +82,7 @@ def _thin(number: int) -> int:
 
 
 def _history(rounds: list[Arrays]) -> tuple[Arrays | None, Array | None]:
-    """An ensemble's last round, and the draws to fit its mixture to. After warm-up those change only with the thinning."""
+    """An ensemble's last round, and the draws for its mixture, which after warm-up change only with the thinning."""
     if not rounds:
         return None, None
     until = len(rounds) if len(rounds) <= _WARM_UP else len(rounds) // _WINDOW * _WINDOW
@@ -158,6 +158,6 @@ def _assembled(cube: Cube, rounds: list[list[Arrays]], steps: int, max_steps: in
     draws = cube.natural(joined("points"))
     checks = [diagnostics(draws[..., i]) for i in range(len(cube))]
     ess, rhat = (dict(zip(cube.names, column, strict=True)) for column in zip(*checks, strict=True))
-    solves, failures = sum(e["solves"] for r in kept for e in rounds[r]).tolist()
+    solves, failures = np.sum([e["solves"] for r in kept for e in rounds[r]], axis=0).tolist()
     failed = failures / max(solves, 1)
     return Posterior(cube.names, draws, joined("density"), ess, rhat, steps, thin, max_steps, target_ess, failed)

@@ -23,6 +23,11 @@ class NegativeBinomial(Noise):
         return rng.poisson(np.minimum(rng.gamma(spread, mean / spread), LARGEST_MEAN)).astype(float)
 
     def conditional(self, mean: Array, spread: Array, rho: Array, y0: Array, mean0: Array) -> tuple[Array, Array]:
-        """An AR(1) on the log scale, where the errors have variance v. The terms in v keep the average at `mean`."""
-        v = np.log1p(1 / spread)
-        return mean * np.exp(rho * (log_error(y0, mean0) + (1 - rho) * v / 2)), spread / (1 - rho * rho)
+        """An AR(1) in the overdispersion, on the log scale, where it has variance v.
+
+        The Poisson part of the last error does not carry over, so a small count predicts less: only the share `signal`
+        of its error counts. The terms in v keep the average at `mean`.
+        """
+        v, signal = np.log1p(1 / spread), (mean0 + 0.5) / (mean0 + 0.5 + spread)
+        shift = rho * signal * (log_error(y0, mean0) + (1 - rho) * v / 2)
+        return mean * np.exp(shift), spread / (1 - rho * rho * signal)

@@ -24,7 +24,7 @@ _READING_OPTIONS = ("source", "country", "start", "end", "interval", "population
 
 def study_text(study: Study, folder: Path | None = None) -> str:
     """The study as one file that needs no model beside it. A data file's path is made relative to `folder`."""
-    document = {"format": FORMAT} | study.document
+    document: dict[str, Any] = {"format": FORMAT} | study.document
     if folder and "data" in document:
         document["data"] = _relocated(document["data"], study, folder)
     document["parameters"] = {name: _inline(entry) for name, entry in document.get("parameters", {}).items()}

@@ -65,7 +65,9 @@ def _model(spec: StudySpec, scope: Scope) -> Model:
     if spec.space and "x" in scope.names:
         raise FracfitError("In a model with [space], x is the position. Rename the state or parameter x.")
     written = {state: parse(text, f"[equations] {state}") for state, text in spec.equations.items()}
-    space = spec.space and Space(spec.space.length, spec.space.points, constants("space", spec.space.diffusion))
+    space = (
+        Space(spec.space.length, spec.space.points, constants("space", spec.space.diffusion)) if spec.space else None
+    )
     return Model(
         equations={state: scope.varying(expr, f"[equations] {state}") for state, expr in written.items()},
         initial=constants("initial", {s: spec.initial[s] for s in written}, ("x",) if space else ()),

@@ -47,7 +47,7 @@ def load_study(
     stack = overridden(stack, changes)
     folder = Path() if "data.source" in changes else stack.folder
     spec = validated(stack.document, path.name)
-    dataset = spec.data and load(spec.data, requests_of(spec), folder, frame)
+    dataset = load(spec.data, requests_of(spec), folder, frame) if spec.data else None
     return replace(assemble(stack, dataset, path.stem), folder=folder.resolve() if frame is None else None)
 
 

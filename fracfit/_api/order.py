@@ -1,0 +1,75 @@
+"""`fracfit.order` and its result."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from fracfit._api.result import Result
+from fracfit._api.running import Run, whole_number
+from fracfit._inference.order.assess import assess_order
+from fracfit._inference.search import STARTS
+from fracfit._runs.checkpoint import digest, fingerprint
+from fracfit._study.load import StudyLike, as_study
+from fracfit._study.variations import rival_of
+
+_FEWEST_REPLICATES = 20  # with fewer, no p-value can fall below 0.05
+
+
+class OrderResult(Result):
+    """A test of the order. Its tables are `order` (every refit), `profile`, `curves`, `forecasts` and `bootstrap`."""
+
+    @property
+    def verdict(self) -> str:
+        """One of fractional, classical and inconclusive."""
+        return self._record.header["verdict"]
+
+    @property
+    def reasons(self) -> list[str]:
+        return list(self._record.header["reasons"])
+
+    @property
+    def alpha(self) -> float:
+        return self._record.header["alpha"]
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% profile-likelihood interval of alpha, allowing for serial correlation."""
+        return tuple(self._record.header["interval"])
+
+    @property
+    def p_value(self) -> float:
+        """Of alpha = 1; by the bootstrap if one was run."""
+        return self._record.header["p_value"]
+
+
+RESULT = OrderResult
+
+
+def order(
+    study: StudyLike,
+    *,
+    against: str | Path | Sequence[str | Path] = (),
+    bootstrap: int = 0,
+    starts: int = STARTS,
+    solver: str | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> OrderResult:
+    """Ask whether the data support a fractional order.
+
+    `against` names rival models, built in or as files. `bootstrap` is a number of epidemics to simulate under
+    alpha = 1, for a p-value that needs no approximation. The other keywords are those of `fit`.
+    """
+    loaded = as_study(study, solver)
+    rivals = [against] if isinstance(against, str | Path) else list(against)
+    replicates = bootstrap and whole_number("bootstrap", bootstrap, _FEWEST_REPLICATES, 1_000_000)
+    starts = whole_number("starts", starts, 1, 10_000)
+    identity = {"command": "order", **fingerprint(loaded), "number of starts": starts}
+    identity["set of rivals"] = digest([rival_of(loaded, source).document for source in rivals])
+    return Run(seed, jobs, out, resume, overwrite, progress, scheduler)(
+        lambda runner: OrderResult(assess_order(loaded, rivals, replicates, runner, seed, starts)), identity
+    )

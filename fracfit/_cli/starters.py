@@ -1,0 +1,27 @@
+"""`fracfit init` and `fracfit list`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import fracfit
+from fracfit._cli.output import say
+
+
+def init(
+    path: Annotated[Path, Argument(help="The file to write.")] = Path("study.toml"),
+    model: Annotated[str | None, Option(help="Copy this built-in model or bundled study instead.")] = None,
+) -> None:
+    """Write a commented starter study."""
+    say(f"Wrote {fracfit.init(path, model=model)}. Edit it, then run: fracfit fit {path}")
+
+
+def list_() -> None:
+    """Show the bundled studies and the built-in models."""
+    for kind, entries in fracfit.catalogue().groupby("kind", sort=False):
+        say("Bundled studies" if kind == "study" else "\nBuilt-in models")
+        for entry in entries.itertuples():
+            say(f"  {entry.name:<16}{entry.title}")
+            if kind == "model":
+                say(f"  {'':<16}states: {entry.states}" + (f"; presets: {entry.presets}" if entry.presets else ""))

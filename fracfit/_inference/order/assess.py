@@ -1,0 +1,132 @@
+"""All the evidence about the order, gathered into a record."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fracfit._inference.backtest import holdout_skill
+from fracfit._inference.cautions import search_warnings
+from fracfit._inference.curves import curves
+from fracfit._inference.fitting import classical_summary, optimum_summary
+from fracfit._inference.identifiability import flat_directions, identifiability_warnings
+from fracfit._inference.maximum import Maximum
+from fracfit._inference.order.ratio import Ratio, bootstrap_gains, ratio_of
+from fracfit._inference.order.robustness import robustness
+from fracfit._inference.order.verdict import Evidence, verdict
+from fracfit._inference.profile import DROP_95
+from fracfit._inference.residuals import follows_the_week, ljung_box
+from fracfit._parallel import Runner, generator
+from fracfit._record import Record
+from fracfit._study.study import Study
+from fracfit._study.variations import rival_of, with_free_noise, with_free_order
+
+_DEPTH = 2.8
+_PATTERN_LEVEL = 1e-3
+
+
+def assess_order(
+    given: Study, against: Sequence[str | Path], replicates: int, runner: Runner, seed: int, starts: int
+) -> Record:
+    stated = with_free_order(given)
+    ratio, maximum, table = _main_test(stated, runner, seed, starts)
+    study = maximum.likelihood.study
+    naive, as_stated = ratio_of(stated, runner, seed, max(2, starts // 4), _hints(maximum), False, _DEPTH)
+    variants = robustness(maximum, [rival_of(study, source) for source in against], runner, seed, starts)
+    forecasts = holdout_skill(study, runner, seed)
+    gains = bootstrap_gains(maximum, replicates, runner, seed) if replicates else None
+    bootstrap = None if gains is None else _bootstrap_summary(gains, ratio.gain)
+    p_value = bootstrap["p_value"] if bootstrap else ratio.p_value
+    at_lower_bound = "alpha" in maximum.best.on_bound and ratio.alpha < 1 - 1e-3
+    evidence = Evidence(ratio, p_value, variants, _skill(forecasts), _patterned(table), at_lower_bound)
+    word, reasons = verdict(evidence)
+    header = {
+        "verdict": word,
+        "reasons": reasons,
+        **_ratio_summary(ratio),
+        "p_value": p_value,
+        "asymptotic_p_value": ratio.p_value,
+        "bootstrap": bootstrap,
+        "forecast_skill": evidence.skill,
+        "as_stated": _ratio_summary(naive),
+        "models": [given.name, *(Path(source).stem for source in against)],
+        **_fit_summary(maximum),
+        "added_parameters": [name for name in study.free if name not in stated.free],
+        "seed": seed,
+    }
+    tables = {"order": _with_main_row(ratio, p_value, variants), "profile": _profiles(maximum, as_stated)}
+    tables |= {"curves": table, "forecasts": forecasts}
+    tables |= {} if gains is None else {"bootstrap": pd.DataFrame({"gain": gains})}
+    return Record("order", header, tables, given)
+
+
+def _main_test(stated: Study, runner: Runner, seed: int, starts: int) -> tuple[Ratio, Maximum, pd.DataFrame]:
+    """With the noise set free. A weekly rhythm would hide the serial correlation, so it is modelled where it shows."""
+    ratio, maximum = ratio_of(with_free_noise(stated), runner, seed, starts, depth=_DEPTH)
+    table = curves(maximum, None, generator(seed, "band"))
+    weekly = [str(name) for name, part in table.groupby("series") if follows_the_week(part)]
+    if any(not stated.observations[name].weekday for name in weekly):
+        ratio, maximum = ratio_of(with_free_noise(stated, weekly), runner, seed, starts, _hints(maximum), depth=_DEPTH)
+        table = curves(maximum, None, generator(seed, "band"))
+    return ratio, maximum, table
+
+
+def _hints(maximum: Maximum) -> list[dict[str, float]]:
+    return [optimum.values for optimum in (maximum.best, maximum.classical) if optimum]
+
+
+def _patterned(table: pd.DataFrame) -> tuple[str, ...]:
+    parts = table.groupby("series", sort=False)["residual"]
+    return tuple(str(name) for name, residuals in parts if ljung_box(residuals.to_numpy()) < _PATTERN_LEVEL)
+
+
+def _skill(forecasts: pd.DataFrame) -> float | None:
+    """The ratio of mean scores, averaged geometrically over the series, whose units differ."""
+    scored = forecasts.dropna(subset=["wis_fractional", "wis_classical"])
+    if scored.empty:
+        return None
+    means = scored.groupby("series")[["wis_fractional", "wis_classical"]].mean() + 1e-12
+    return float(np.exp(np.log(means["wis_fractional"] / means["wis_classical"]).mean()))
+
+
+def _bootstrap_summary(gains: np.ndarray, observed: float) -> dict[str, Any]:
+    """A replicate that could not be fitted counts against the fractional model."""
+    p_value = (1 + np.sum(~(gains < observed - 1e-6))) / (1 + len(gains))
+    return {"replicates": len(gains), "failed": int(np.isnan(gains).sum()), "p_value": float(p_value)}
+
+
+def _ratio_summary(ratio: Ratio) -> dict[str, Any]:
+    return {
+        "alpha": ratio.alpha,
+        "interval": list(ratio.interval),
+        "p_value": ratio.p_value,
+        "gain": ratio.gain,
+        "correction": ratio.correction,
+        "interval_drop": DROP_95 * ratio.correction,
+    }
+
+
+def _fit_summary(maximum: Maximum) -> dict[str, Any]:
+    study, best = maximum.likelihood.study, maximum.best
+    flat = flat_directions(maximum.likelihood, best.values)
+    return optimum_summary(best) | {
+        "n_observations": maximum.likelihood.size,
+        "parameters": {name: {"estimate": best.values[name]} for name in study.free},
+        "fixed": {name: value for name, value in best.values.items() if name not in study.free},
+        "classical": classical_summary(maximum),
+        "warnings": [*search_warnings(study, maximum), *identifiability_warnings(study, flat, []), *study.warnings],
+    }
+
+
+def _with_main_row(ratio: Ratio, p_value: float, variants: pd.DataFrame) -> pd.DataFrame:
+    numbers = (ratio.alpha, *ratio.interval, ratio.gain, p_value, ratio.aic, ratio.classical_aic)
+    main = pd.DataFrame([("main", "the whole study", *numbers, True, "")], columns=variants.columns)
+    return pd.concat([main, variants], ignore_index=True)
+
+
+def _profiles(tested: Maximum, stated: Maximum) -> pd.DataFrame:
+    profiles = {"correlated": tested.profile, "as stated": stated.profile}
+    frames = [pd.DataFrame({"noise": noise} | curve.points()) for noise, curve in profiles.items() if curve]
+    return pd.concat(frames, ignore_index=True).rename(columns={"value": "alpha"})

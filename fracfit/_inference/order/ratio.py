@@ -1,0 +1,111 @@
+"""The likelihood-ratio test of alpha = 1, and the interval that goes with it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from fracfit._errors import SolverError
+from fracfit._inference.climb import climb
+from fracfit._inference.maximum import Maximum, maximise
+from fracfit._inference.profile import DROP_95
+from fracfit._models.expression import ZERO, evaluate
+from fracfit._objective.cube import Cube
+from fracfit._objective.likelihood import Likelihood
+from fracfit._parallel import Arrays, Runner, generator
+from fracfit._progress import bar
+from fracfit._study.study import Study
+
+_REPLICATES_PER_TASK = 5
+_LOWER_ORDERS = (0.97, 0.85, 0.65)
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """`gain` is the log-likelihood won over alpha = 1. Twice that, over `correction`, is the test statistic."""
+
+    alpha: float
+    interval: tuple[float, float]
+    gain: float
+    correction: float
+    aic: float
+    classical_aic: float
+
+    @property
+    def statistic(self) -> float:
+        return 2 * self.gain / self.correction
+
+    @property
+    def p_value(self) -> float:
+        """alpha = 1 is a boundary, so the null is half chi2(0) and half chi2(1) (Self and Liang 1987)."""
+        return float(stats.chi2.sf(self.statistic, 1) / 2) if self.gain > 0 else 1.0
+
+
+def ratio_of(
+    study: Study,
+    runner: Runner,
+    seed: int,
+    starts: int,
+    hints: Sequence[Mapping[str, float]] = (),
+    corrected: bool = True,
+    depth: float = 2.0,
+) -> tuple[Ratio, Maximum]:
+    """Alpha is profiled out to `depth` of its corrected standard errors."""
+
+    def correction(values: Mapping[str, float]) -> float:
+        return small_sample_factor(study, values) if corrected else 1.0
+
+    maximum = maximise(study, runner, seed, starts, hints, lambda values: depth * np.sqrt(correction(values)))
+    best, classical = maximum.best, maximum.classical
+    if classical is None or maximum.profile is None:
+        raise SolverError("The alpha = 1 model fails at every start, so there is nothing to test. Narrow the bounds.")
+    factor, gain = correction(best.values), max(0.0, best.log_likelihood - classical.log_likelihood)
+    interval = maximum.profile.interval(DROP_95 * factor)
+    return Ratio(best.values["alpha"], interval, gain, factor, best.aic, classical.aic), maximum
+
+
+def small_sample_factor(study: Study, values: Mapping[str, float]) -> float:
+    """A Bartlett-type factor, 1 + 3 (p + 1) / n_eff, by which the likelihood ratio runs too high.
+
+    A curve with p parameters absorbs part of slow noise, so the noise looks smaller and less correlated than it is.
+    n observations with lag-1 correlation phi are worth n_eff = n (1 - phi) / (1 + phi) independent ones, where phi
+    is first corrected for that bias. The 3 was set by simulation; benchmarks/calibration.py checks it on other seeds.
+    """
+    seen = study.observations.values()
+    noise = {name for o in seen for expr in (o.spread, o.correlation) if expr for name in expr.names}
+    p = len(set(study.free).difference(noise, *(o.weekday for o in seen)))
+    effective = 0.0
+    for name, observation in study.observations.items():
+        n = len(study.dataset.series[name].values)
+        phi = max(0.0, float(evaluate(observation.correlation or ZERO, values)))
+        phi = min(0.995, phi + (p * (1 + phi) + 2 * phi) / max(n, 1))
+        effective += n * (1 - phi) / (1 + phi)
+    return 1 + 3 * (p + 1) / effective
+
+
+def bootstrap_gains(maximum: Maximum, replicates: int, runner: Runner, seed: int) -> np.ndarray:
+    """The gain over alpha = 1 in data simulated from the alpha = 1 fit. NaN where a replicate could not be fitted."""
+    assert maximum.classical is not None
+    blocks = -(-replicates // _REPLICATES_PER_TASK)
+    tasks = [(maximum.likelihood, maximum.classical.values, maximum.best.values, seed, b) for b in range(blocks)]
+    with bar("Bootstrap", blocks) as update:
+        results = runner.map(_replicates, tasks, remember="bootstrap", update=update)
+    return np.concatenate([result["gains"] for result in results])[:replicates]
+
+
+def _replicates(
+    likelihood: Likelihood, null: dict[str, float], best: dict[str, float], seed: int, block: int
+) -> Arrays:
+    rng, row = generator(seed, "bootstrap", block), likelihood.row(null)
+    return {"gains": np.array([_gain(likelihood.resampled(row, rng), null, best) for _ in range(_REPLICATES_PER_TASK)])}
+
+
+def _gain(likelihood: Likelihood, null: dict[str, float], best: dict[str, float]) -> float:
+    """The fractional model gets several starts: missing its peak here would make the real gain look too rare."""
+    free, at_one = Cube(likelihood.study), Cube(likelihood.study.classical())
+    classical = climb(likelihood, at_one, null)
+    starts = [best, *(classical.values | {"alpha": alpha} for alpha in _LOWER_ORDERS)]
+    fractional = max((climb(likelihood, free, start) for start in starts), key=lambda peak: peak.log_likelihood)
+    height = max(classical.log_likelihood, climb(likelihood, at_one, fractional.values).log_likelihood)
+    return max(0.0, fractional.log_likelihood - height) if np.isfinite(height) else np.nan

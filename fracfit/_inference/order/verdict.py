@@ -1,0 +1,119 @@
+"""The rule that turns the evidence into fractional, classical or inconclusive. docs/order.md states it for users."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from fracfit._inference.order.ratio import Ratio
+
+LEVEL = 0.05
+NEAR_ONE = 0.9  # an order above this is classical for practical purposes
+STABLE_WITHIN = 0.1
+AIC_MARGIN = 2.0
+FORECAST_MARGIN = 1.1
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`skill` is the fractional model's forecast score over the classical one's; `patterned` lists the series whose
+    residuals are still correlated after the AR(1)."""
+
+    ratio: Ratio
+    p_value: float
+    variants: pd.DataFrame
+    skill: float | None
+    patterned: tuple[str, ...] = ()
+    at_lower_bound: bool = False
+
+
+def verdict(evidence: Evidence) -> tuple[str, list[str]]:
+    """The verdict, and its reasons in plain sentences."""
+    reasons = [_test_sentence(evidence)]
+    if rival := _classical_winner(evidence):
+        return "classical", [rival, *reasons]
+    if evidence.p_value < LEVEL:
+        doubts = list(_doubts_about_memory(evidence))
+        return ("inconclusive" if doubts else "fractional"), reasons + (doubts or _support(evidence))
+    doubts = list(_doubts_about_one(evidence))
+    support = f"The data rule out any order below {evidence.ratio.interval[0]:.2f}, and no refit points clearly lower."
+    return ("inconclusive" if doubts else "classical"), reasons + (doubts or [support])
+
+
+def _test_sentence(evidence: Evidence) -> str:
+    p = "p < 0.001" if evidence.p_value < 0.001 else f"p = {evidence.p_value:.2g}"
+    how = "better than" if evidence.p_value < LEVEL else "no better, beyond chance, than"
+    return f"In the study's model, allowing for serial correlation, a fractional order fits {how} alpha = 1 ({p})."
+
+
+def _classical_winner(evidence: Evidence) -> str | None:
+    rivals = _comparable_rivals(evidence)
+    lead = min(evidence.ratio.aic, evidence.ratio.classical_aic) - rivals["classical_aic"]
+    is_best = rivals["classical_aic"] <= rivals["aic"].min() + AIC_MARGIN
+    winners = rivals[(lead > AIC_MARGIN) & is_best & (rivals["p_value"] >= LEVEL) & (rivals["low"] >= NEAR_ONE)]
+    for label, low, ahead in zip(winners["variant"], winners["low"], lead[winners.index], strict=True):
+        return (
+            f"The best account of the data is classical: alpha = 1 {label} beats the study's model by {ahead:.0f} "
+            f"in AIC, and rules out any order below {low:.2f}."
+        )
+    return None
+
+
+def _doubts_about_memory(evidence: Evidence) -> Iterator[str]:
+    alpha, variants = evidence.ratio.alpha, evidence.variants
+    distance = (variants["low"] - alpha).combine(alpha - variants["high"], max)
+    vanishes = (variants["p_value"] >= LEVEL) & (
+        (distance > 0) | (variants["alpha"] > 0.99) | (variants["kind"] == "bounds")
+    )
+    if vanishes.any():
+        yield f"The evidence vanishes {_listed(variants[vanishes])}."
+    moves = (distance > STABLE_WITHIN) & variants["kind"].isin(["start", "end", "series", "rival"]) & ~vanishes
+    if moves.any():
+        yield f"A real order would hold still, but the estimate of {alpha:.2f} moves {_listed(variants[moves])}."
+    rivals = _comparable_rivals(evidence)
+    best = min([evidence.ratio.aic, *rivals["aic"]])
+    for label in rivals["variant"][rivals["classical_aic"] <= best + AIC_MARGIN]:
+        yield f"By AIC, alpha = 1 {label} explains the data about as well as any fractional fit, or better."
+    if evidence.skill is None:
+        yield "The window is too short to test forecasts on withheld data."
+    elif evidence.skill > FORECAST_MARGIN:
+        yield f"On withheld data the fractional model forecasts worse: its error is {evidence.skill:.2g} times as large."
+    if evidence.patterned:
+        yield (
+            f"The residuals of {', '.join(evidence.patterned)} keep a pattern that neither the model nor its noise "
+            "explains, and alpha may be standing in for it."
+        )
+    if evidence.at_lower_bound:
+        yield "alpha is on its lower bound, which suggests that it stands in for something the model lacks."
+    failed = variants[variants["problem"] != ""]
+    if len(failed):
+        yield f"The model could not be refitted {' or '.join(failed['variant'])}."
+
+
+def _doubts_about_one(evidence: Evidence) -> Iterator[str]:
+    low, variants = evidence.ratio.interval[0], evidence.variants
+    if low < NEAR_ONE:
+        yield f"But the data cannot rule out an order as low as {low:.2f}."
+    lower = (variants["p_value"] < LEVEL) & (variants["high"] < NEAR_ONE)
+    if lower.any():
+        yield f"The order is clearly below 1 {_listed(variants[lower])}."
+
+
+def _support(evidence: Evidence) -> list[str]:
+    alphas = evidence.variants["alpha"]
+    return [
+        f"None of {len(alphas)} refits contradicts it; in them alpha runs from {alphas.min():.2f} to {alphas.max():.2f}.",
+        f"On withheld data the fractional model's forecast error is {evidence.skill:.2g} times that of alpha = 1.",
+    ]
+
+
+def _comparable_rivals(evidence: Evidence) -> pd.DataFrame:
+    variants = evidence.variants
+    return variants[(variants["kind"] == "rival") & variants["same_data"] & (variants["problem"] == "")]
+
+
+def _listed(variants: pd.DataFrame) -> str:
+    parts = [
+        f"{label} (alpha {alpha:.2f})" for label, alpha in zip(variants["variant"], variants["alpha"], strict=True)
+    ]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

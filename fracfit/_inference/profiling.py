@@ -1,0 +1,62 @@
+"""Profiles of any parameters, and what they show about identifiability, gathered into a record."""
+
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from fracfit._inference.cautions import search_warnings
+from fracfit._inference.curves import curves
+from fracfit._inference.fitting import optimum_summary
+from fracfit._inference.identifiability import flat_directions, identifiability_warnings
+from fracfit._inference.maximum import Maximum, maximise
+from fracfit._inference.profile import DROP_95, Profile, profile
+from fracfit._inference.residuals import residual_warnings
+from fracfit._inference.search import SAME_HEIGHT
+from fracfit._parallel import Runner, generator
+from fracfit._progress import bar
+from fracfit._record import Record
+from fracfit._study.study import Study
+
+
+def profile_study(study: Study, names: Sequence[str], runner: Runner, seed: int, starts: int) -> Record:
+    maximum = maximise(study, runner, seed, starts, depth=0)
+    profiles = _profiles(maximum, names, runner)
+    highest = max((curve.best for curve in profiles), key=lambda peak: peak.log_likelihood)
+    if highest.log_likelihood > maximum.best.log_likelihood + SAME_HEIGHT:
+        maximum = maximise(study, runner, seed, starts, [highest.values], depth=0)
+        profiles = _profiles(maximum, names, runner)
+    summary = pd.DataFrame([_row(study, maximum, curve) for curve in profiles])
+    flat = flat_directions(maximum.likelihood, maximum.best.values)
+    warnings = [
+        *search_warnings(study, maximum),
+        *residual_warnings(study, curves(maximum, None, generator(seed, "band"))),
+        *identifiability_warnings(study, flat, []),
+        *study.warnings,
+    ]
+    header = optimum_summary(maximum.best) | {"interval_drop": DROP_95, "flat_directions": flat}
+    points = pd.concat([pd.DataFrame({"parameter": c.name} | c.points()) for c in profiles], ignore_index=True)
+    return Record(
+        "profile", header | {"warnings": warnings, "seed": seed}, {"profile": summary, "points": points}, study
+    )
+
+
+def _profiles(maximum: Maximum, names: Sequence[str], runner: Runner) -> list[Profile]:
+    with bar("Profiling", len(names)) as update:
+        return runner.map(profile, [(maximum.likelihood, name, maximum.peaks) for name in names], update=update)
+
+
+def _row(study: Study, maximum: Maximum, curve: Profile) -> dict[str, object]:
+    low, high = curve.interval()
+    open_sides = list(_open_sides(study, curve))
+    status = ("yes", f"no {open_sides[0] if open_sides else ''} limit", "no")[len(open_sides)]
+    estimate = maximum.best.values[curve.name]
+    return {"parameter": curve.name, "estimate": estimate, "low": low, "high": high, "determined": status}
+
+
+def _open_sides(study: Study, curve: Profile) -> Iterator[str]:
+    """The sides on which the interval runs into a bound. An order's bound of 1 is real, unless both sides are open."""
+    low, high = curve.interval()
+    if low == curve.bounds[0]:
+        yield "lower"
+    if high == curve.bounds[1] and (curve.name not in study.orders or high < 1 or low == curve.bounds[0]):
+        yield "upper"

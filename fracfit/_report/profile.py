@@ -1,0 +1,97 @@
+"""Profile likelihoods in words, in the terminal, as a figure and as a page."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fracfit._record import Record
+from fracfit._report import figures, numbers
+from fracfit._report.page import Page, Picture, Section, Table
+from fracfit._report.sections import study_sections, window
+from fracfit._report.terminal import paragraph, text_table
+
+_DROP, _DEPTH = 1.92, 5.0
+
+
+def findings(record: Record) -> list[str]:
+    table = record.tables["profile"]
+    sentences = {
+        "yes": "The data determine {}.",
+        "no lower limit": "They set no lower limit, within the bounds, on {}.",
+        "no upper limit": "They set no upper limit, within the bounds, on {}.",
+        "no": "They do not determine {}: every value within the bounds fits about as well.",
+    }
+    groups = {status: table["parameter"][table["determined"] == status] for status in sentences}
+    found = [sentences[status].format(numbers.listed(names)) for status, names in groups.items() if len(names)]
+    return [found[0].replace("They", "The data", 1), *found[1:], "The intervals hold only for this model and window."]
+
+
+def text(record: Record) -> str:
+    return paragraph(findings(record)) + "\n\n" + text_table(_table(record))
+
+
+def plot(record: Record, ax: Axes | None = None) -> Axes:
+    """The first parameter's profile."""
+    ax = figures.axes(ax)
+    _draw_parameter(ax, record, record.tables["profile"]["parameter"].iloc[0])
+    return ax
+
+
+def page(record: Record) -> Page:
+    assert record.study is not None
+    caption = (
+        "Each curve is the best fit with one parameter held and the others free. The 95% interval is where it stays "
+        "above the dashed line. A flat curve means that the data do not determine the parameter."
+    )
+    blocks = [Table(_table(record)), Picture("profiles", _figure(record), caption, "A profile for each parameter.")]
+    sections = [Section("The profiles", blocks), *study_sections(record)]
+    subtitle = f"Profile likelihoods, {window(record.study)}"
+    return Page(record.study.title, findings(record), record.header["warnings"], sections, subtitle)
+
+
+def draw_profile(ax: Axes, values: Any, heights: Any, style: dict[str, Any]) -> None:
+    ax.plot(values, heights - heights.max(), marker="o", markersize=2.5, **style)
+    ax.axhline(-_DROP, color=figures.GREY, linewidth=0.8, linestyle="--")
+    ax.set(ylim=(-_DEPTH, 0.3), ylabel="log-likelihood below the best")
+
+
+def _figure(record: Record) -> Figure:
+    names = list(record.tables["profile"]["parameter"])
+    columns = min(3, len(names))
+    figure, axes = figures.panels(-(-len(names) // columns), columns, height=2.4 if columns > 1 else 3.0, sharey=True)
+    for i, ax in enumerate(axes):
+        if i >= len(names):
+            ax.set_visible(False)
+            continue
+        _draw_parameter(ax, record, names[i])
+        ax.set_ylabel("" if i % columns else ax.get_ylabel(), fontsize=9)
+    return figure
+
+
+def _draw_parameter(ax: Axes, record: Record, name: str) -> None:
+    assert record.study is not None
+    points, parameter = record.tables["points"].groupby("parameter").get_group(name), record.study.parameters[name]
+    values = figures.time_axis(ax, record.study, points["value"]) if parameter.is_date else points["value"]
+    draw_profile(ax, values, points["log_likelihood"], figures.FRACTIONAL_LINE)
+    if parameter.is_logarithmic and points["value"].max() > 20 * points["value"].min():
+        ax.set_xscale("log")
+    elif not parameter.is_date:
+        ax.locator_params(axis="x", nbins=3)
+        figures.plain_ticks(ax.xaxis)
+    ax.set_xlabel(figures.literal(name, 24))
+
+
+def _table(record: Record) -> pd.DataFrame:
+    assert record.study is not None
+    table, study = record.tables["profile"], record.study
+    shown = [
+        f"{study.day_label(value)} ({study.day_label(low)} to {study.day_label(high)})"
+        if study.parameters[name].is_date
+        else numbers.estimate(value, low, high)
+        for name, value, low, high in table[["parameter", "estimate", "low", "high"]].to_numpy()
+    ]
+    return pd.DataFrame(
+        {"parameter": table["parameter"], "estimate (95% interval)": shown, "determined": table["determined"]}
+    )

@@ -1,0 +1,118 @@
+"""Other studies of the same data: with a freer noise model, another time scale, wider bounds, or a rival model."""
+
+from collections.abc import Collection
+from copy import deepcopy
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fracfit._errors import FracfitError
+from fracfit._models.expression import Expr
+from fracfit._noise import NOISES
+from fracfit._study.build import build
+from fracfit._study.files import locate, read_document
+from fracfit._study.layers import stacked
+from fracfit._study.load import assemble
+from fracfit._study.priors import Prior
+from fracfit._study.study import Study
+
+_WIDENING = 100.0
+
+
+def with_free_order(study: Study) -> Study:
+    """The study with alpha estimated, up to 1."""
+    if study.orders != ("alpha",) or not study.model.has_one_order:
+        raise FracfitError("The test is of one order, alpha, shared by all the states. Remove the [orders] table.")
+    alpha = study.parameters["alpha"]
+    if alpha.prior and alpha.bounds[1] == 1:
+        return study
+    low = alpha.bounds[0] if alpha.prior else min(0.3, alpha.typical)
+    document = deepcopy(study.document)
+    document.setdefault("parameters", {})["alpha"] = {"bounds": [low, 1.0]}
+    warning = f"The test needs alpha to be free up to 1, so it was estimated between {low:g} and 1."
+    return replace(_rebuilt(study, document), warnings=(warning, *study.warnings))
+
+
+def with_free_noise(study: Study, weekday: Collection[str] = ()) -> Study:
+    """Every series' spread and serial correlation are estimated, and the named series get weekday effects."""
+    document = deepcopy(study.document)
+    for name, seen in study.observations.items():
+        table = document["observe"][name]
+        if not _is_estimated(study, seen.spread):
+            table.pop(NOISES[seen.noise].spread, None)
+            table["noise"] = "negbin" if seen.noise == "poisson" else seen.noise
+        if not _is_estimated(study, seen.correlation):
+            table["correlation"] = True
+        if name in weekday:
+            table["weekday"] = True
+    return _rebuilt(study, document)
+
+
+def with_time_scale(study: Study, days: float) -> Study:
+    return replace(study, model=replace(study.model, time_scale=days))
+
+
+def with_wider_bounds(study: Study, values: dict[str, float], names: Collection[str]) -> Study:
+    """The bound that each named parameter has reached moves a hundredfold."""
+    parameters = dict(study.parameters)
+    for name in names:
+        low, high = parameters[name].bounds
+        bounds = (low / _WIDENING, high) if values[name] ** 2 < low * high else (low, high * _WIDENING)
+        parameters[name] = replace(parameters[name], prior=Prior("loguniform", (), *bounds))
+    return replace(study, parameters=parameters)
+
+
+def starting_later(study: Study, day: int) -> Study:
+    """The observations from a later day on. The memory starts there too, if the initial state is estimated."""
+    can_restart = any(_is_estimated(study, expr) for expr in study.model.initial.values())
+    return replace(study.within(day, study.dataset.days), begin=day if can_restart else study.begin)
+
+
+def with_series(study: Study, names: Collection[str]) -> Study:
+    document = deepcopy(study.document)
+    document["observe"] = {name: table for name, table in document["observe"].items() if name in names}
+    series = {name: study.dataset.series[name] for name in document["observe"]}
+    return _rebuilt(replace(study, data=replace(study.dataset, series=series)), document)
+
+
+def rival_of(study: Study, source: str | Path) -> Study:
+    """Another model on the study's data, with the same kind of noise. It sees the series that both observe."""
+    path = locate(source, Path())
+    stack = stacked(read_document(path), path)
+    document = stack.document | {"data": {"source": study.dataset.provenance.source}, "solver": study.solver}
+    document["observe"] = _shared_observations(study, document.get("observe", {}), path.stem)
+    series = {name: study.dataset.series[name] for name in document["observe"]}
+    population = study.values["N"] if "N" in study.parameters and "N" not in study.free else study.dataset.population
+    data = replace(study.dataset, series=series, population=population, warnings=())
+    own = stack.own & {document.get("population")} if population is None and stack.inherited else frozenset()
+    rival = assemble(replace(stack, document=document, own=own), data, path.stem)
+    for name in rival.model.covariates:
+        if rival.document["parameters"][name]["column"] not in data.covariates:
+            raise FracfitError(
+                f"The rival {path.stem} reads {name} from a column that the study does not. Choose another."
+            )
+    return with_free_order(rival)
+
+
+def _shared_observations(study: Study, theirs: dict[str, Any], rival: str) -> dict[str, Any]:
+    if len(theirs) == len(study.observations) == 1 and not any("death" in name for name in study.observations):
+        theirs = dict(zip(study.observations, theirs.values(), strict=True))
+    shared = {}
+    for name, seen in study.observations.items():
+        if seen.kind in theirs.get(name, {}):
+            mean = {key: value for key, value in theirs[name].items() if key in (seen.kind, "delay", "delay_shape")}
+            shared[name] = mean | {"noise": seen.noise, "correlation": True, "weekday": bool(seen.weekday)}
+    if not shared:
+        raise FracfitError(
+            f"The rival {rival} observes none of the study's series ({', '.join(study.observations)}). Write a model "
+            f'file with model = "{rival}" and an [observe] table for each, and name that file instead.'
+        )
+    return shared
+
+
+def _is_estimated(study: Study, expr: Expr | None) -> bool:
+    return expr is not None and not expr.names.isdisjoint(study.free)
+
+
+def _rebuilt(study: Study, document: dict[str, Any]) -> Study:
+    return replace(build(document, study.data, study.name), warnings=study.warnings, folder=study.folder)
