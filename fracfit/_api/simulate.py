@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from fracfit._api.running import whole_number
 from fracfit._api.values import Rows
 from fracfit._errors import FracfitError
 from fracfit._inference.conservation import conservation_warning
 from fracfit._objective.problems import problem_of
+from fracfit._series.methods import MAX_TERMS, TERMS, series_method
+from fracfit._series.single import Single
 from fracfit._solvers.methods import method_for
 from fracfit._solvers.problem import Array, Integrator
-from fracfit._solvers.verified import checked_step, meeting
+from fracfit._solvers.verified import checked_step, checked_tolerance, meeting
 from fracfit._study.load import StudyLike, as_study
 from fracfit._study.study import Study
 
@@ -38,7 +41,7 @@ class Solver:
     ) -> None:
         loaded = as_study(study, solver or ("abm" if step is not None else None))
         self._rows = Rows(loaded)
-        self._integrator, _ = _integrator(loaded, _checked_times(loaded, times), tolerance, step, self._rows({}))
+        self._integrator, _ = _integrator(loaded, checked_times(loaded, times), tolerance, step, self._rows({}))
         space = loaded.model.space
         self._shape = (-1, space.points, len(loaded.model.states)) if space else None
 
@@ -58,19 +61,39 @@ def simulate(
     solver: str | None = None,
     tolerance: float = 1e-6,
     step: float | None = None,
+    single_series: bool = False,
+    terms: int | None = None,
 ) -> pd.DataFrame:
     """A column `t` and one for each state, from 0 to `days` or at the given `times`; with space, also a column `x`.
 
     The error, as a share of each state's largest value, is checked against `tolerance` by solving again more finely.
     A `step` forces ABM's step instead, unchecked. Estimated parameters that `values` leaves out take their start.
     `.attrs["warnings"]` lists anything to beware of.
+
+    With `single_series`, or a number of `terms`, the solver sums one series in t^alpha, as `series` does. It holds
+    until `.attrs["valid_until"]`, and a later time raises a SolverError.
     """
+    single_series = single_series or terms is not None
+    if single_series and step is not None:
+        raise FracfitError("A single series takes no steps. Leave out --step, or --single-series and --terms.")
     loaded = as_study(study, solver or ("abm" if step is not None else None))
-    grid = _checked_times(loaded, _grid(loaded, days, every) if times is None else times)
+    grid = checked_times(loaded, _grid(loaded, days, every) if times is None else times)
     row = Rows(loaded)(values or {})
-    frame = _frame(loaded, grid, _integrator(loaded, grid, tolerance, step, row)[1])
-    frame.attrs["warnings"] = _warnings(loaded, values or {}, grid[-1])
+    if single_series:
+        single = single_of(loaded, row, TERMS if terms is None else terms, tolerance)
+        frame = frame_of(loaded, grid, single(grid))
+        frame.attrs["valid_until"] = single.valid_until
+    else:
+        frame = frame_of(loaded, grid, _integrator(loaded, grid, tolerance, step, row)[1])
+    frame.attrs["warnings"] = warnings_of(loaded, values or {}, grid[-1])
     return frame
+
+
+def single_of(study: Study, row: Array, terms: int, tolerance: float) -> Single:
+    if len(row) != 1:
+        raise FracfitError("A single series takes one value for each parameter. Give numbers, not arrays.")
+    method, terms = series_method(study.solver), whole_number("terms", terms, 1, MAX_TERMS)
+    return Single.of(study.model, row, method, terms, checked_tolerance(tolerance), study.begin)
 
 
 def _integrator(
@@ -96,7 +119,7 @@ def _grid(study: Study, days: float | None, every: float) -> Array:
     return np.append(grid, days).astype(float)
 
 
-def _checked_times(study: Study, times: Any) -> Array:
+def checked_times(study: Study, times: Any) -> Array:
     grid = np.atleast_1d(np.asarray(times, dtype=float))
     if grid.ndim != 1 or not len(grid) or not (grid[0] >= 0 and 0 < grid[-1] <= MAX_DAYS and (np.diff(grid) > 0).all()):
         raise FracfitError(f"The times should rise, from 0 or later to at most {MAX_DAYS:,.0f} days. Sort them.")
@@ -105,7 +128,7 @@ def _checked_times(study: Study, times: Any) -> Array:
     return grid
 
 
-def _frame(study: Study, times: Array, solution: Array) -> pd.DataFrame:
+def frame_of(study: Study, times: Array, solution: Array) -> pd.DataFrame:
     """`solution` is [state, time], with the states cell by cell."""
     model = study.model
     where = {"t": times}
@@ -114,7 +137,7 @@ def _frame(study: Study, times: Array, solution: Array) -> pd.DataFrame:
     return pd.DataFrame(where | dict(zip(model.states, solution.T.reshape(-1, len(model.states)).T, strict=True)))
 
 
-def _warnings(study: Study, values: Mapping[str, float], days: float) -> list[str]:
+def warnings_of(study: Study, values: Mapping[str, float], days: float) -> list[str]:
     model = study.model
     parts = [*model.equations.values(), *model.initial.values(), *model.orders.values()]
     guessed = [name for name in study.free if name not in values and any(name in part.names for part in parts)]

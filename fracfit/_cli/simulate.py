@@ -7,7 +7,7 @@ from typer import Option
 
 import fracfit
 from fracfit._cli.options import StudyOptions
-from fracfit._cli.output import warn
+from fracfit._cli.output import note, warn
 
 
 def simulate(
@@ -16,10 +16,27 @@ def simulate(
     every: Annotated[float, Option(help="Days between rows.")] = 1.0,
     tolerance: Annotated[float, Option(help="The error allowed, as a share of each state's largest value.")] = 1e-6,
     step: Annotated[float | None, Option(help="Force ABM's step, in days; the error is then not checked.")] = None,
+    single_series: Annotated[
+        bool, Option("--single-series", help="Sum one series in t^alpha, as published. It lasts only a few days.")
+    ] = False,
+    terms: Annotated[
+        int | None, Option(help="The single series' terms after the initial value; implies it.", show_default="25")
+    ] = None,
 ) -> None:
     """Print a model's trajectory as CSV."""
     from fracfit._tables import to_csv
 
-    frame = fracfit.simulate(source.load(), days, every=every, solver=source.solver, tolerance=tolerance, step=step)
+    frame = fracfit.simulate(
+        source.load(),
+        days,
+        every=every,
+        solver=source.solver,
+        tolerance=tolerance,
+        step=step,
+        single_series=single_series,
+        terms=terms,
+    )
+    if "valid_until" in frame.attrs:
+        note(f"The series holds a tolerance of {tolerance:g} until t = {frame.attrs['valid_until']:g}.")
     warn(frame.attrs["warnings"])
     sys.stdout.write(to_csv(frame, "%.12g"))
