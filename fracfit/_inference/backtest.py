@@ -40,7 +40,7 @@ def _quick_scores(study: Study, origin: int, days: int, seed: int) -> Arrays:
         past = Likelihood.for_search(known_at(study, origin))
         searches = search_both(past, Runner(), seed, _QUICK_STARTS, rounds=2)
         rows = [past.row(found.best.values).repeat(_QUICK_DRAWS, axis=0) for found in searches]
-        forecasts = [predict(past, row, future, generator(seed, "holdout", origin)).quantiles for row in rows]
+        forecasts = [predict(past, r, future, generator(seed, "holdout", origin), Runner()).quantiles for r in rows]
     except FracfitError:
         return {"series": np.array([], dtype=str), "scores": np.array([])}
     known, rng = past.study.dataset.series, generator(seed, "naive", origin)

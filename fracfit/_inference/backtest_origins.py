@@ -28,7 +28,7 @@ def spread_origins(study: Study, count: int, days: int, earliest: float) -> list
 
 
 def known_at(study: Study, origin: int) -> Study:
-    """The study with no report or covariate from after t = `origin`, and with its bounds worked out from those alone."""
+    """The study with no report or covariate from after t = `origin`, and with bounds worked out from the rest."""
     data = study.within(-np.inf, origin).dataset
     data = replace(data, covariates={name: one.within(-np.inf, origin) for name, one in data.covariates.items()})
     rebuilt = build(study.document, data, study.name).parameters

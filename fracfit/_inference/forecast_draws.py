@@ -8,10 +8,14 @@ from fracfit._errors import SolverError
 from fracfit._inference.scores import quantiles_of
 from fracfit._loaders.dataset import Series
 from fracfit._objective.likelihood import Likelihood
+from fracfit._parallel import Runner
+from fracfit._progress import bar
 from fracfit._solvers.problem import Array
 
 DRAWS = 4000
-_CELLS_AT_ONCE = 2_000_000
+_DAYS_PER_TASK = 1_000_000  # summed over its rows
+_SETTLED = 0.005  # the relative change of a curve under refinement that counts as none
+_ROWS_CHECKED, _MAX_REFINEMENTS = 10, 6
 
 
 @dataclass(frozen=True)
@@ -35,11 +39,13 @@ def upcoming(series: Series, origin: int, days: int) -> Series:
     return Series(series.kind, end - min(step, _usual(series.end - series.begin)), end, np.full(len(end), np.nan))
 
 
-def predict(past: Likelihood, rows: Array, future: dict[str, Series], rng: np.random.Generator) -> Prediction:
+def predict(
+    past: Likelihood, rows: Array, future: dict[str, Series], rng: np.random.Generator, runner: Runner
+) -> Prediction:
     """One simulated future for each row of parameters. Of `future`, only the times of the reports are read."""
-    longer = lengthened(past, future)
     distinct, places = np.unique(rows, axis=0, return_inverse=True)
-    means = [mean[places] for mean in _means(longer, distinct)]
+    longer = _accurate(_lengthened(past, future), distinct[:: -(-len(distinct) // _ROWS_CHECKED)])
+    means = [mean[places] for mean in _means(longer, distinct, runner)]
     solved = np.all([np.isfinite(mean).all(axis=1) for mean in means], axis=0)
     if not solved.any():
         raise SolverError(
@@ -54,7 +60,7 @@ def predict(past: Likelihood, rows: Array, future: dict[str, Series], rng: np.ra
     return Prediction(quantiles, float(1 - solved.mean()))
 
 
-def lengthened(past: Likelihood, future: dict[str, Series]) -> Likelihood:
+def _lengthened(past: Likelihood, future: dict[str, Series]) -> Likelihood:
     """The same model, bounds and covariates, with further reports of unknown value."""
     data = past.study.dataset
     series = data.series | {name: _joined(data.series[name], later) for name, later in future.items()}
@@ -68,9 +74,28 @@ def _joined(known: Series, later: Series) -> Series:
     )
 
 
-def _means(likelihood: Likelihood, rows: Array) -> list[Array]:
-    blocks = np.array_split(rows, min(len(rows), 1 + len(rows) * likelihood.study.dataset.days // _CELLS_AT_ONCE))
-    return [np.concatenate(parts) for parts in zip(*map(likelihood.means, blocks), strict=True)]
+def _accurate(likelihood: Likelihood, rows: Array) -> Likelihood:
+    """Refine the solver until the curves stop moving: an accuracy that served the data may not serve what follows."""
+    for _ in range(_MAX_REFINEMENTS):
+        finer = likelihood.refined()
+        if not any(map(_differ, likelihood.means(rows), finer.means(rows))):
+            return likelihood
+        likelihood = finer
+    raise SolverError(
+        f"The forecast still moves when {likelihood.method.name} is refined. Use the solver auto, or fewer days."
+    )
+
+
+def _differ(coarse: Array, fine: Array) -> bool:
+    size = np.abs(fine)
+    return bool((np.abs(coarse - fine) > _SETTLED * (size + 1e-4 * size.max(axis=1, keepdims=True))).any())
+
+
+def _means(likelihood: Likelihood, rows: Array, runner: Runner) -> list[Array]:
+    blocks = np.array_split(rows, min(len(rows), 1 + len(rows) * likelihood.study.dataset.days // _DAYS_PER_TASK))
+    with bar("Forecasting", len(blocks)) as update:
+        results = runner.local().map(Likelihood.means, [(likelihood, block) for block in blocks], update=update)
+    return [np.concatenate(parts) for parts in zip(*results, strict=True)]
 
 
 def _usual(days: np.ndarray) -> int:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import shutil
-import zipfile
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,17 +15,29 @@ from fracfit._runs.studies import data_document
 from fracfit._study.study import Study
 
 NAME = "checkpoint"
+_COUNT = "_arrays"  # an archive checks the bytes of each array, but not that all are listed
 
 
 def fingerprint(study: Study) -> dict[str, str]:
-    """Checksums of what a result depends on. Where the data came from, and when, is not part of it."""
+    """Checksums of what a result depends on, the order of the parameters included, but not where the data came from."""
     document = {key: value for key, value in study.document.items() if key != "data"}
     data = data_document(study.data) if study.data else {}
-    return {"study": digest(document), "data": digest([data.get(key) for key in ("start", "series", "covariates")])}
+    parameters = [(name, one.value if one.prior is None else None) for name, one in study.parameters.items()]
+    order = [parameters, study.model.states, list(study.observations), study.begin]
+    return {
+        "data": digest([data.get(key) for key in ("start", "series", "covariates")]),
+        "study": digest([document, order]),
+    }
 
 
 def digest(item: Any) -> str:
     return hashlib.sha256(json.dumps(plain(item), default=str, sort_keys=True).encode()).hexdigest()
+
+
+def remove_partials(folder: Path) -> None:
+    """What a killed process was writing. Folders below may be other runs, with live writers of their own."""
+    for partial in folder.glob(".*.partial"):
+        partial.unlink(missing_ok=True)
 
 
 @dataclass(frozen=True)
@@ -35,13 +47,14 @@ class Checkpoint:
     folder: Path
 
     def get(self, key: str) -> dict[str, Any] | None:
-        try:
-            return unpacked((self.folder / f"{key}.npz").read_bytes())
-        except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile):
-            return None
+        with suppress(Exception):  # a damaged archive fails in many ways
+            result = unpacked((self.folder / f"{key}.npz").read_bytes())
+            if result.pop(_COUNT) == len(result):
+                return result
+        return None
 
     def put(self, key: str, result: dict[str, Any]) -> None:
-        write_atomically(self.folder / f"{key}.npz", packed(result))
+        write_atomically(self.folder / f"{key}.npz", packed(result | {_COUNT: len(result)}))
 
     def start(self, identity: dict[str, Any]) -> None:
         """Begin afresh."""
@@ -62,8 +75,8 @@ class Checkpoint:
                 raise FracfitError(
                     f"Cannot resume {self.folder.parent}: the {key} changed{was}. Restore it, or use another --out."
                 )
-        for partial in self.folder.parent.rglob(".*.partial"):
-            partial.unlink()
+        for place in (self.folder, self.folder.parent, self.folder.parent / "figures"):
+            remove_partials(place)
 
     @property
     def has_work(self) -> bool:

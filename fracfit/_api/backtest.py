@@ -1,0 +1,96 @@
+"""`fracfit.backtest` and its result."""
+
+import datetime as dt
+from collections.abc import Sequence
+from numbers import Number
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fracfit._api.effort import checked_effort
+from fracfit._api.forecast import MAX_DAYS
+from fracfit._api.result import Result
+from fracfit._api.running import Run, whole_number
+from fracfit._errors import FracfitError
+from fracfit._inference.backtest_origins import spread_origins, usual_horizon
+from fracfit._inference.backtest_record import backtest_study
+from fracfit._runs.checkpoint import fingerprint
+from fracfit._study.load import StudyLike, as_study
+from fracfit._study.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Day = str | dt.date | int
+
+
+class BacktestResult(Result):
+    """A backtest. Its tables are `backtest` (by series and model), `origins` and `scores` (by withheld report)."""
+
+    def plot(self, ax: "Axes | None" = None, *, series: str | None = None) -> "Axes":
+        """One series, by default the first, with both models' forecasts from every origin."""
+        return self._view.plot(self._record, ax, series=series)
+
+
+RESULT = BacktestResult
+
+
+def backtest(
+    study: StudyLike,
+    *,
+    days: int | None = None,
+    origins: int | Sequence[Day] = 6,
+    starts: int = 16,
+    ess: int = 400,
+    max_steps: int = 2048,
+    solver: str | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> BacktestResult:
+    """Forecast `days` days from several earlier origins, and score the fractional, alpha = 1 and naive forecasts.
+
+    `origins` is how many to spread over the last two thirds of the data, or a list of the last days known. `days` is
+    14 by default, or four reports of a weekly series. Each model is fitted afresh to the data up to each origin, with
+    `starts`, `ess` and `max_steps` as in `fit`.
+    """
+    loaded = as_study(study, solver)
+    days = usual_horizon(loaded) if days is None else whole_number("days", days, 1, MAX_DAYS)
+    times = _origin_times(loaded, origins, days)
+    effort = checked_effort(starts, ess, max_steps)
+    settings = {"number of days": days, "list of origins": times, "number of starts": starts}
+    return Run(seed, jobs, out, resume, overwrite, progress)(
+        lambda runner: BacktestResult(backtest_study(loaded, times, days, effort, runner, seed)),
+        {"command": "backtest", **fingerprint(loaded), **settings},
+    )
+
+
+def _origin_times(study: Study, origins: int | Sequence[Day], days: int) -> list[int]:
+    if isinstance(origins, str | dt.date):
+        return [_origin_time(study, origins)]
+    if not isinstance(origins, Number | int) and origins is not None and len(origins):
+        return sorted({_origin_time(study, day) for day in origins})
+    if times := spread_origins(study, whole_number("origins", origins, 1, 1000), days, earliest=1 / 3):
+        return times
+    raise FracfitError(
+        f"The {study.dataset.days} days of data are too few to fit the model and withhold {days} more. "
+        "Give fewer --days, or widen the window."
+    )
+
+
+def _origin_time(study: Study, day: Day) -> int:
+    """The time at which a day ends."""
+    start, last = study.dataset.start, study.dataset.days
+    try:
+        time = 1 + ((dt.datetime.fromisoformat(str(day)).date() - start).days if start else int(str(day)))
+    except ValueError:
+        time = 0
+    if not 0 < time < last:
+        kind = "a date" if start else "a number"
+        raise FracfitError(
+            f"The origin {day} should be {kind} from {study.day_label(0)} to {study.day_label(last - 2)}, so that "
+            "there are data on both sides of it."
+        )
+    return time

@@ -1,0 +1,145 @@
+"""`fracfit.batch` and its result."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fracfit._api.batch_cases import Case, Source, Window, crossed, folder_name, labels_of
+from fracfit._api.effort import checked_effort
+from fracfit._api.fit import FitResult
+from fracfit._api.result import Result
+from fracfit._api.running import Run
+from fracfit._errors import FracfitError
+from fracfit._inference.batch import Entry, Outcome, attempt, batch_record, reason
+from fracfit._inference.effort import Effort
+from fracfit._inference.posterior import ESS
+from fracfit._inference.sampling import MAX_STEPS
+from fracfit._inference.search import STARTS
+from fracfit._parallel import KILLED, Runner
+from fracfit._progress import bar
+from fracfit._record import Record
+from fracfit._runs.batch import FITS, Shelf, remove_other_fits, write_fit
+from fracfit._runs.checkpoint import digest, fingerprint
+from fracfit._study.study import Study
+
+
+class BatchResult(Result):
+    """Many fits. Its tables are `batch`, with a row for each, and `warnings`."""
+
+    def __init__(self, record: Record, fits: dict[str, Record] | None = None, kept_in: Path | None = None) -> None:
+        super().__init__(record)
+        self._fits, self._kept_in = fits, kept_in
+
+    @property
+    def fits(self) -> dict[str, FitResult]:
+        """The fits that succeeded, by their names in the table."""
+        if self._fits is None:
+            raise FracfitError("A saved batch keeps its fits in the table's `folder`s. Open one with load_result.")
+        return {label: FitResult(fit) for label, fit in self._fits.items()}
+
+    def _write(self, folder: Path) -> None:
+        names = {label: Path(path).name for label, path in self._main_table[["fit", "folder"]].to_numpy() if path}
+        if self._fits and folder != self._kept_in:
+            for label, fit in self._fits.items():
+                write_fit(folder, names[label], fit)
+        self._kept_in = None
+        super()._write(folder)
+        remove_other_fits(folder, set(names.values()))
+
+
+RESULT = BatchResult
+
+
+def batch(
+    studies: Source | Sequence[Source],
+    *,
+    model: str | Path | Sequence[str | Path] | None = None,
+    country: str | Sequence[str] | None = None,
+    window: Window | Sequence[Window] | None = None,
+    solver: str | Sequence[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    sample: bool = True,
+    starts: int = STARTS,
+    ess: int = ESS,
+    max_steps: int = MAX_STEPS,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> BatchResult:
+    """Fit every study with every `country`, `window` and `solver`. With `model`, `studies` are sources of data.
+
+    Each of those is one choice or a list. A window is "START:END" or a pair of days. `overrides` are as in
+    `load_study`, and the other keywords as in `fit`, which gives the same result for each fit alone. A fit that fails
+    is recorded, the rest go on, and `resume` tries it again. `scheduler` is the address of a Dask scheduler.
+    """
+    cases = crossed(studies, model, country, window, solver, bool(overrides))
+    effort = checked_effort(starts, ess, max_steps)
+    work = _Batch(cases, overrides or {}, sample, effort, seed, None if out is None else Path(out))
+    identity = {"command": "batch", "list of fits": digest([case.parts for case in cases]), "number of starts": starts}
+    return Run(seed, jobs, out, resume, overwrite, progress, scheduler)(work, identity)
+
+
+@dataclass(frozen=True)
+class _Batch:
+    cases: list[Case]
+    overrides: Mapping[str, Any]
+    sample: bool
+    effort: Effort
+    seed: int
+    folder: Path | None
+
+    def __call__(self, runner: Runner) -> BatchResult:
+        labels = labels_of(self.cases)
+        names = [folder_name(number, label) for number, label in enumerate(labels, 1)]
+        shelf = Shelf(self.folder, runner.ledger) if self.folder and runner.ledger else None
+        outcomes = self._fit_all(self._load_all(), names, shelf, runner)
+        rows = zip(labels, self.cases, names, outcomes, strict=True)
+        entries = [Entry(label, case.asked, f"{FITS}/{name}", _checksum(one), one) for label, case, name, one in rows]
+        fits = {entry.label: entry.outcome for entry in entries if isinstance(entry.outcome, Record)}
+        return BatchResult(batch_record(entries, self.seed), fits, self.folder)
+
+    def _load_all(self) -> list[Study | str]:
+        """Here, not on the workers, which may not see this machine's files."""
+        loaded: list[Study | str] = []
+        with bar("Loading", len(self.cases)) as update:
+            for case in self.cases:
+                try:
+                    loaded.append(case.load(self.overrides))
+                except Exception as error:
+                    loaded.append(reason(error))
+                update(len(loaded))
+        return loaded
+
+    def _fit_all(self, loaded: list[Any], names: list[str], shelf: Shelf | None, runner: Runner) -> list[Outcome]:
+        outcomes = [self._earlier(shelf, name, study) or study for name, study in zip(names, loaded, strict=True)]
+        settings = (self.seed, self.sample, self.effort)
+        tasks = [(i, (study, *settings)) for i, study in enumerate(outcomes) if isinstance(study, Study)]
+        with bar("Fitting", len(tasks)) as update, closing(runner.stream(attempt, tasks, KILLED)) as finished:
+            for count, (i, outcome) in enumerate(finished, 1):
+                outcomes[i] = outcome if isinstance(outcome, str) else FitResult(outcome)._record
+                if shelf and not isinstance(outcome, str):
+                    shelf.put(names[i], loaded[i], outcomes[i])
+                update(count, f"{count} of {len(tasks)}")
+        return outcomes
+
+    def _earlier(self, shelf: Shelf | None, name: str, study: Study | str) -> Any:
+        """A saved fit, if these settings would give it again, or if its study cannot be loaded just now."""
+        fit = shelf.get(name, study if isinstance(study, Study) else None) if shelf else None
+        return fit if fit and (isinstance(study, str) or self._would_repeat(fit.header)) else None
+
+    def _would_repeat(self, header: dict[str, Any]) -> bool:
+        sampler, budget = header["sampler"], self.effort.max_steps
+        if sampler is None or not self.sample:
+            return sampler is None and not (self.sample and header["parameters"])
+        ends_alike = sampler["max_steps"] == budget or (sampler["converged"] and sampler["max_steps"] < budget)
+        return sampler["target_ess"] == self.effort.ess and ends_alike
+
+
+def _checksum(outcome: Outcome) -> str:
+    return fingerprint(outcome.study)["data"] if isinstance(outcome, Record) and outcome.study else ""

@@ -1,0 +1,33 @@
+"""`fracfit batch`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+import fracfit
+from fracfit._cli.options import RunOptions, Scheduler, Settings, Starts, parse_settings
+from fracfit._cli.output import show
+
+_CROSSED = "Crossed with each other (repeat an option for more)"
+
+
+def batch(
+    studies: Annotated[list[str], Argument(help="Study files or bundled studies. With --model: sources of data.")],
+    run: RunOptions,
+    model: Annotated[list[str] | None, Option(help="A model to fit to the data.", rich_help_panel=_CROSSED)] = None,
+    country: Annotated[list[str] | None, Option(help="By name or code.", rich_help_panel=_CROSSED)] = None,
+    window: Annotated[
+        list[str] | None, Option(metavar="START:END", help="As 2020-03-16:2020-06-30.", rich_help_panel=_CROSSED)
+    ] = None,
+    solver: Annotated[list[str] | None, Option(help="auto, abm and so on.", rich_help_panel=_CROSSED)] = None,
+    settings: Settings = None,
+    sample: Annotated[bool, Option(help="Draw each posterior after maximising the likelihood.")] = True,
+    starts: Starts = 32,
+    ess: Annotated[int, Option(help="The effective sample size to reach.")] = 1000,
+    max_steps: Annotated[int, Option(help="The sampler's budget for each fit, in steps.")] = 8192,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit studies over countries, models, windows and solvers, for one table and one forest plot of alpha."""
+    keywords = run.keywords("batch") | {"model": model, "country": country, "window": window, "solver": solver}
+    keywords |= {"sample": sample, "starts": starts, "ess": ess, "max_steps": max_steps, "scheduler": scheduler}
+    show(fracfit.batch(studies, overrides=parse_settings(settings), **keywords), keywords["out"])

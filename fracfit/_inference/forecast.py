@@ -1,0 +1,74 @@
+"""A fit carried on past its data: the posterior predictive quantiles, and their record."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from fracfit._inference.curves import rows_of
+from fracfit._inference.forecast_cautions import forecast_warnings
+from fracfit._inference.forecast_draws import DRAWS, cadence, predict, upcoming
+from fracfit._inference.scores import LEVELS, band_of
+from fracfit._loaders.dataset import Series
+from fracfit._objective.likelihood import Likelihood
+from fracfit._parallel import Runner, generator
+from fracfit._record import Record
+from fracfit._solvers.problem import Array
+from fracfit._study.study import Study
+
+
+def forecast_fit(fit: Record, study: Study, days: int, runner: Runner, seed: int) -> Record:
+    """`study` is the fit's own, perhaps with another solver."""
+    past, origin = _likelihood(fit, study), study.dataset.days
+    future = {term.name: upcoming(term.series, origin, days) for term in past.terms}
+    rng = generator(seed, "forecast")
+    prediction = predict(past, _rows(fit, past, rng), future, rng, runner)
+    parts = [(study, name, series, prediction.quantiles[name]) for name, series in future.items()]
+    header = {
+        "reference_date": study.day_label(origin - 1),
+        "days": days,
+        "draws": DRAWS,
+        "from_posterior": "draws" in fit.arrays,
+        "failed": prediction.failed,
+        "warnings": list(forecast_warnings(fit, study, days, prediction.failed)),
+        "seed": seed,
+    }
+    tables = {
+        "forecast": pd.concat([frame for part in parts for frame in _hub_rows(*part)], ignore_index=True),
+        "bands": pd.concat([bands(*part, origin) for part in parts], ignore_index=True),
+        "curves": fit.tables["curves"],
+    }
+    return Record("forecast", header, tables, study)
+
+
+def bands(study: Study, name: str, future: Series, quantiles: Array, origin: int) -> pd.DataFrame:
+    """A row for each coming report: its last day, its end `t`, its `horizon` in reports, and its central intervals."""
+    dates = [study.day_label(end - 1) for end in future.end]
+    horizon = -((origin - future.end) // cadence(study.dataset.series[name]))
+    times = {"date": dates, "t": future.end, "days": future.end - future.begin, "horizon": horizon}
+    return pd.DataFrame({"series": name, **times, **band_of(quantiles)})
+
+
+def _likelihood(fit: Record, study: Study) -> Likelihood:
+    coarse, solver = Likelihood.for_search(study), fit.header["solver"]
+    return Likelihood(study, solver["accuracy"]) if coarse.method.name == solver["name"] else coarse
+
+
+def _rows(fit: Record, past: Likelihood, rng: np.random.Generator) -> Array:
+    best = past.study.values | {name: entry["estimate"] for name, entry in fit.header["parameters"].items()}
+    if "draws" not in fit.arrays:
+        return past.row(best).repeat(DRAWS, axis=0)
+    names = fit.arrays["names"].tolist()
+    draws = fit.arrays["draws"].reshape(-1, len(names))
+    chosen = rng.choice(draws, DRAWS, replace=len(draws) < DRAWS)
+    return rows_of(past, best, dict(zip(names, chosen.T, strict=True)))
+
+
+def _hub_rows(study: Study, name: str, future: Series, quantiles: Array) -> Iterator[pd.DataFrame]:
+    """The hubverse's layout for quantile forecasts."""
+    origin = study.dataset.days
+    reports = bands(study, name, future, quantiles, origin)
+    for horizon, date, values in zip(reports["horizon"], reports["date"], quantiles, strict=True):
+        task = {"reference_date": study.day_label(origin - 1), "target": name, "horizon": horizon}
+        task |= {"location": study.dataset.country or study.name, "target_end_date": date}
+        yield pd.DataFrame(task | {"output_type": "quantile", "output_type_id": LEVELS, "value": values})

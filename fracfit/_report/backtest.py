@@ -1,0 +1,114 @@
+"""A backtest in words, as figures and as a page."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fracfit._record import Record
+from fracfit._report import figures
+from fracfit._report.forecast import axis_label, band, chosen_series, per_report, study_of
+from fracfit._report.numbers import count, decimals, estimate, number
+from fracfit._report.page import Page, Picture, Section, Table
+from fracfit._report.sections import study_sections
+from fracfit._report.terminal import paragraph, text_table
+
+_LABELS = {"fractional": "fractional", "classical": "alpha = 1", "naive": "naive"}
+_LINES = {"fractional": figures.FRACTIONAL_LINE, "classical": figures.CLASSICAL_LINE}
+_POOR_COVERAGE = 0.8
+_METHOD = (
+    "At each origin both models were fitted afresh to the data up to that day, and their posterior predictive "
+    "quantiles were scored on the reports that followed. The naive forecast is the last value, with a spread from the "
+    "past changes. The weighted interval score (WIS) is in the units of the data, and lower is better. Its mean leans "
+    "on the origins with the largest counts, so read it beside the number of origins at which each model was best."
+)
+
+
+def findings(record: Record) -> list[str]:
+    header, by_series = record.header, record.tables["backtest"].groupby("series", sort=False)
+    return [
+        *(" ".join(_verdict(str(name), part.set_index("model"))) for name, part in by_series),
+        f"This rests on forecasts of {count(header['days'], 'day')} from {count(len(header['origins']), 'origin')} in "
+        "one epidemic. Their errors are not independent, so a small difference may be chance.",
+    ]
+
+
+def text(record: Record) -> str:
+    return f"{paragraph(findings(record))}\n\n{text_table(_summary(record.tables['backtest']))}"
+
+
+def plot(record: Record, ax: Axes | None = None, series: str | None = None) -> Axes:
+    study, scores = study_of(record), record.tables["scores"]
+    name, ax = chosen_series(series, scores["series"]), figures.axes(ax)
+    data, scores = study.dataset.series[name], scores[scores["series"] == name]
+    seen = pd.DataFrame({"t": data.end, "days": data.end - data.begin, "observed": data.values})
+    days = int(seen["days"].mode()[0])
+    shown = seen["observed"] * per_report(study, name, seen, days)
+    ax.plot(figures.time_axis(ax, study, seen["t"] - 1), shown, **figures.POINTS, label="data", zorder=3)
+    for model, line in _LINES.items():
+        for i, (_, part) in enumerate(scores[scores["model"] == model].groupby("origin", sort=False)):
+            x, scale = figures.time_axis(ax, study, part["t"] - 1), per_report(study, name, part, days)
+            ax.plot(x, part["median"] * scale, **line, marker="o" * (len(x) < 2), label=None if i else _LABELS[model])
+            band(ax, x, part["low"] * scale, part["high"] * scale, figures.BAND | {"color": line["color"]})
+    ax.set_ylim(0, min(ax.get_ylim()[1], 2 * shown.max()))
+    ax.set_ylabel(axis_label(study, name, days))
+    figures.plain_ticks(ax.yaxis)
+    figures.legend(ax)
+    return ax
+
+
+def page(record: Record) -> Page:
+    summary = record.tables["backtest"]
+    caption = "Relative WIS is the mean score over the naive one's. Coverage is the share of reports in an interval."
+    sections = [
+        Section("Scores", [_METHOD, Table(_summary(summary), caption)]),
+        *(_section(record, name) for name in summary["series"].unique()),
+        Section("The origins", [Table(_origins(record), "Alpha's posterior median and central 95% at each origin.")]),
+        *study_sections(record),
+    ]
+    return Page(study_of(record).title, findings(record), record.header["warnings"], sections, "A backtest")
+
+
+def _verdict(name: str, table: pd.DataFrame) -> Iterator[str]:
+    own, rival, naive = (table["wis"][model] for model in _LABELS)
+    yield (
+        f"For {name}, the mean weighted interval score (lower is better) is {number(own)} for the fractional model, "
+        f"{number(rival)} for alpha = 1 and {number(naive)} for the naive baseline."
+    )
+    if naive <= min(own, rival):
+        yield "Neither model beats the baseline."
+    for model in _LINES:
+        if (covered := table["coverage_95"][model]) < _POOR_COVERAGE:
+            yield f"The {_LABELS[model]} model is too sure: its 95% intervals held {covered:.0%} of the reports."
+
+
+def _summary(table: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        "series": table["series"],
+        "model": table["model"].map(_LABELS),
+        "WIS": table["wis"].map(number),
+        "relative WIS": [decimals(value, 2) for value in table["relative_wis"]],
+        "50% coverage": table["coverage_50"].map("{:.0%}".format),
+        "95% coverage": table["coverage_95"].map("{:.0%}".format),
+        "best at": [f"{wins} of {total}" for wins, total in zip(table["best_at"], table["origins"], strict=True)],
+    }
+    return pd.DataFrame(columns)
+
+
+def _section(record: Record, name: str) -> Section:
+    figure, (ax,) = figures.panels()
+    plot(record, ax, name)
+    caption = "Each model's median and central 95% from each origin. The axis ends at twice the largest report at most."
+    picture = Picture(f"backtest-{name}", figure, caption, f"Reports of {name}, with the forecasts from each origin.")
+    scores = record.tables["scores"]
+    means = scores[scores["series"] == name].pivot_table("wis", "origin", "model", sort=False)
+    table = means[list(_LABELS)].rename(columns=_LABELS).map(number).reset_index()
+    return Section(name, [picture, Table(table, "The mean weighted interval score from each origin.")])
+
+
+def _origins(record: Record) -> pd.DataFrame:
+    fits = record.tables["origins"]
+    alpha = list(map(estimate, fits["alpha"], fits["low"], fits["high"]))
+    converged = np.logical_and(fits["converged_fractional"], fits["converged_classical"])
+    return pd.DataFrame({"last day known": fits["origin"], "alpha": alpha, "both converged": converged})

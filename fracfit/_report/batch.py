@@ -1,0 +1,103 @@
+"""A batch in words, as a forest plot and as a page."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fracfit._record import Record
+from fracfit._report import figures
+from fracfit._report.numbers import MISSING, count, decimals, estimate
+from fracfit._report.page import Block, Bullets, Page, Picture, Section, Table
+from fracfit._report.sections import versions_section
+from fracfit._report.terminal import paragraph, text_table
+
+_ROWS_PER_FIGURE = 30
+_INTERVALS = {"posterior": "the posterior's central 95%", "profile": "the profile likelihood's 95% interval"}
+_HEADINGS = {"n_observations": "reports", "data": "checksum"}
+_TABLE = (
+    "Gain is the log-likelihood over that of the same study at alpha = 1. Likelihoods and gains from different data "
+    "cannot be compared, so the fits are not ranked."
+)
+
+
+def findings(record: Record) -> list[str]:
+    table, header = record.tables["batch"], record.header
+    alpha = table["alpha"][table["interval"].isin(_INTERVALS)]
+    sentences = [f"{header['n_fits'] - header['n_failed']} of {count(header['n_fits'], 'fit')} finished."]
+    if len(alpha):
+        low, high = decimals(alpha.min(), 2), decimals(alpha.max(), 2)
+        sentences[0] += f" The estimate of alpha {f'is {low}' if low == high else f'runs from {low} to {high}'}."
+        sentences.append(
+            "Each interval holds for its own model and window. An alpha below 1 absorbs whatever a model lacks, so it "
+            "is no evidence of memory by itself: test it with fracfit order."
+        )
+    return sentences
+
+
+def text(record: Record) -> str:
+    return f"{paragraph(findings(record))}\n\n{text_table(_shown(record.tables['batch']))}"
+
+
+def plot(record: Record, ax: Axes | None = None) -> Axes:
+    table = record.tables["batch"]
+    return _forest(figures.axes(ax, figures.forest_height(len(table))), table, table)
+
+
+def page(record: Record) -> Page:
+    table, remarks = record.tables["batch"], record.tables["warnings"]
+    done = table[table["status"] != "failed"]
+    pictures = [_picture(table, first) for first in range(0, len(table), _ROWS_PER_FIGURE)]
+    details = done[["fit", "study", "country", "start", "end", "solver", "n_observations", "data"]]
+    same_data = "Fits with the same checksum saw the same reports."
+    folders = (
+        f"Each fit has its own run folder. For its report, run fracfit report on it, as on {done['folder'].iloc[0]}."
+    )
+    sections = [
+        Section("Alpha", [*pictures, Table(_shown(table), _TABLE)]),
+        Section("What was fitted", [Table(details.rename(columns=_HEADINGS), same_data), folders]),
+        Section("Each fit's warnings", list(_by_fit(remarks))),
+        Section("The data", record.header["credits"]),
+        versions_section(record),
+    ]
+    title = count(len(table), "fit")
+    return Page(title, findings(record), record.header["warnings"], sections, subtitle="A batch")
+
+
+def _by_fit(warnings: pd.DataFrame) -> Iterator[Block]:
+    for fit, part in warnings.groupby("fit", sort=False):
+        yield f"{fit}:"
+        yield Bullets(list(part["warning"]))
+
+
+def _picture(table: pd.DataFrame, first: int) -> Picture:
+    part = table.iloc[first : first + _ROWS_PER_FIGURE]
+    figure, (ax,) = figures.panels(height=figures.forest_height(len(part)))
+    _forest(ax, part, table)
+    kinds = " or ".join(words for kind, words in _INTERVALS.items() if (part["interval"] == kind).any())
+    caption = f"The best fit's alpha{f', with {kinds}' if kinds else ''}. The dotted line is the classical model."
+    name = "alpha" + (f"-{first // _ROWS_PER_FIGURE + 1}" if first else "")
+    return Picture(name, figure, caption, "A forest plot of alpha, with a row for each fit.")
+
+
+def _forest(ax: Axes, rows: pd.DataFrame, whole: pd.DataFrame) -> Axes:
+    """The rows on an axis that suits the whole table."""
+    is_sound = (rows["status"] == "ok") & (rows["interval"] != "fixed")
+    notes = rows["status"].where(rows["status"] != "ok", rows["interval"].replace("", "no single alpha"))
+    labels = rows["fit"].where(is_sound & (rows["interval"] != ""), rows["fit"] + " (" + notes + ")")
+    colours = [figures.FRACTIONAL if sound else figures.GREY for sound in is_sound]
+    figures.forest(ax, list(labels), rows["alpha"], rows["low"], rows["high"], colours, reference=1)
+    ax.set_xlim(min(0.9, whole[["alpha", "low"]].fillna(1).min().min()) - 0.02, 1.02)
+    ax.set_xlabel("alpha")
+    return ax
+
+
+def _shown(table: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        "fit": table["fit"],
+        "status": table["status"],
+        "alpha (95%)": list(map(estimate, table["alpha"], table["low"], table["high"])),
+        "gain": table["gain"].map(decimals),
+        "warnings": table["warnings"].astype(str).where(table["status"] != "failed", MISSING),
+    }
+    return pd.DataFrame(columns)

@@ -1,0 +1,58 @@
+"""A batch's fits, each in a run folder of its own. Those folders are also its checkpoint."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fracfit._errors import FracfitError
+from fracfit._parallel import Ledger
+from fracfit._record import Record
+from fracfit._runs.checkpoint import fingerprint, remove_partials
+from fracfit._runs.store import _forget_earlier_run, read_record, write_record
+from fracfit._study.study import Study
+
+FITS = "fits"
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """A fit counts as done once its folder is whole and the ledger says what it was made from."""
+
+    folder: Path
+    ledger: Ledger
+
+    def get(self, name: str, study: Study | None) -> Record | None:
+        """A finished fit. `study` is what it would be made from now, if that could be loaded."""
+        made_from = self.ledger.get(name)
+        if made_from is None:
+            return None
+        for key, value in (fingerprint(study) if study else {}).items():
+            if made_from[key] != value:
+                raise FracfitError(
+                    f"Cannot resume {self.folder}: the {key} of {name} changed. Restore it, or use another --out."
+                )
+        with suppress(FracfitError):
+            return read_record(self.folder / FITS / name)
+        return None
+
+    def put(self, name: str, study: Study, fit: Record) -> None:
+        write_fit(self.folder, name, fit)
+        self.ledger.put(name, {key: np.array(value) for key, value in fingerprint(study).items()})
+
+
+def write_fit(batch: Path, name: str, fit: Record) -> None:
+    remove_partials(batch / FITS / name)
+    write_record(fit, batch / FITS / name, {})
+
+
+def remove_other_fits(batch: Path, names: Collection[str]) -> None:
+    """The fits of a batch that this one replaces. Files that fracfit did not write stay."""
+    for folder in (batch / FITS).glob("[0-9][0-9][0-9]*"):
+        if folder.name not in names:
+            for name in _forget_earlier_run(folder):
+                (folder / name).unlink(missing_ok=True)
+            with suppress(OSError):
+                folder.rmdir()
