@@ -13,6 +13,7 @@ from fracfit._report.fit_reading import Fit
 
 _VALUES = ["observed", "fitted", "classical", "low", "high"]
 _LAGS = 21
+_UNDER_ITS_TWIN: dict[str, Any] = {"color": figures.FRACTIONAL, "linewidth": 3, "alpha": 0.55}
 
 
 def curves_figure(fit: Fit) -> Figure:
@@ -33,7 +34,8 @@ def draw_series(ax: Axes, fit: Fit, name: str) -> None:
     ax.plot(x, part["observed"], **figures.POINTS, label="data", zorder=3)
     if has_unequal_intervals(fit, name):
         ax.hlines(part["observed"], x - part["days"] / 2, x + part["days"] / 2, colors=figures.DATA, linewidth=0.7)
-    ax.plot(along, broken["fitted"], **figures.FRACTIONAL_LINE, label=_label(fit), zorder=2.2)
+    style = _UNDER_ITS_TWIN if fit.is_at_one else figures.FRACTIONAL_LINE
+    ax.plot(along, broken["fitted"], **style, label=_label(fit), zorder=2.2)
     ax.fill_between(along, broken["low"], broken["high"], **figures.BAND, label="95% predictive band")
     if fit.rival:
         ax.plot(along, broken["classical"], **figures.CLASSICAL_LINE, label=figures.literal(fit.rival_name), zorder=2.4)

@@ -109,20 +109,23 @@ def _scaled(fit: Fit, name: str) -> _Scaled:
     draws, best = _spread_out(fit, name).ravel(), fit.quantities[name]["estimate"]
     low, high = np.quantile(draws, [0.0005, 0.9995])
     width = high - low or 1.0
-    ticks = {(x - low) / width: _tick(fit, name, x) for x in _tick_values(fit, name, low, high) if low <= x <= high}
+    last = high - 0.05 * width  # a later label would touch the next panel's first
+    ticks = {(x - low) / width: _tick(fit, name, x) for x in _tick_values(fit, name, low, last) if low <= x <= last}
     best = np.log10(best) if _is_logarithmic(fit, name) else best
     return _Scaled(name, (draws - low) / width, (best - low) / width, ticks)
 
 
 def _tick_values(fit: Fit, name: str, low: float, high: float) -> Any:
+    if _is_logarithmic(fit, name) and high - low < 2.5:
+        return np.log10(np.outer(10 ** np.arange(np.floor(low), high), [1, 3]).ravel())
     whole = fit.is_date(name) or _is_logarithmic(fit, name)
-    return ticker.MaxNLocator(3, integer=whole, min_n_ticks=1 if whole else 2).tick_values(low, high)
+    return ticker.MaxNLocator(4, integer=whole).tick_values(low, high)
 
 
 def _tick(fit: Fit, name: str, x: float) -> str:
     if fit.is_date(name):
         day = dt.date.fromisoformat(fit.study.day_label(x))
-        return f"{day.day} {day:%b}"
+        return f"{day.day} {day:%b}" + (f" {x % 1 * 24:.0f}h" if x % 1 else "")
     return number(10**x, 2) if _is_logarithmic(fit, name) else number(x, 8)
 
 
@@ -171,8 +174,8 @@ def _label_trace(ax: Axes, fit: Fit, name: str) -> None:
     if _is_logarithmic(fit, name):
         ax.set_yscale("log")
         ax.minorticks_off()
-        ax.yaxis.set_major_locator(ticker.LogLocator(numticks=4))
+        ax.yaxis.set_major_locator(ticker.FixedLocator(10 ** _tick_values(fit, name, *np.log10(ax.get_ylim()))))
     figures.plain_ticks(ax.yaxis)
     if fit.is_date(name):
-        ax.locator_params(axis="y", integer=True, min_n_ticks=1)
+        ax.locator_params(axis="y", integer=True)
         ax.yaxis.set_major_formatter(lambda x, _: _tick(fit, name, x))

@@ -4,6 +4,7 @@ from fracfit._report.fit_reading import Fit
 from fracfit._report.numbers import MISSING, decimals, exact, listed
 from fracfit._report.sections import window
 
+_INTERVALS = {"profile": "profile-likelihood", "posterior": "credible"}
 _CHANCE = 1.353  # half of 2.706, the likelihood ratio's 5% point when one parameter is tested on its boundary
 
 
@@ -26,9 +27,9 @@ def _order(fit: Fit) -> str:
 
 def _one_order(fit: Fit, name: str) -> str:
     if fit.is_at_one:
-        low = fit.span(name, "profile")[0]
-        reach = "" if low is None else f" The 95% profile-likelihood interval is {fit.interval(name, 'profile')}."
-        return f"The best fit has {name} = 1, the ordinary derivative.{reach}"
+        spans = {word: fit.interval(name, kind) for kind, word in _INTERVALS.items()}
+        reach = "; ".join(f"95% {word} interval {span}" for word, span in spans.items() if span != MISSING)
+        return f"The best fit has {name} = 1, the ordinary derivative{f' ({reach})' if reach else ''}."
     stated = f"The order {name} is estimated as {_stated(fit, name)}."
     if fit.span(name, "profile")[1] == 1:
         return f"{stated} The profile likelihood does not rule out {name} = 1."
@@ -67,7 +68,7 @@ def _reproduction(fit: Fit) -> str:
 
 
 def _stated(fit: Fit, name: str) -> str:
-    kind, span = "credible" if fit.is_sampled else "profile-likelihood", fit.interval(name)
+    kind, span = _INTERVALS["posterior" if fit.is_sampled else "profile"], fit.interval(name)
     return fit.best(name) + ("" if span == MISSING else f" (95% {kind} interval {span})")
 
 

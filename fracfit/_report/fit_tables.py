@@ -62,7 +62,9 @@ def _estimate(fit: Fit, name: str) -> dict[str, str]:
         "best fit": fit.best(name),
         "median": MISSING if None in span else fit.shown(name, median, span),
         "95% interval": fit.interval(name),
-        f"with {fit.rival_name}": fit.shown(name, rival, span if is_inside else (None, None)),
+        f"with {fit.rival_name}": fit.shown(
+            name, rival, span if is_inside and name not in fit.orders else (None, None)
+        ),
     }
 
 

@@ -44,7 +44,7 @@ def supported(value: float | None, low: float | None, high: float | None) -> str
         return number(value)
     place, size = _place(high - low, 2), max(abs(low), abs(high))
     if value and low * high > 0 and _place(value, 2) < place:
-        place, size = _place(value, 2), abs(value)
+        place, size = _place(value, 2), abs(value) if abs(value) < 1e-6 else size
     return _rounded(value, max(place, _place(size, 10)), size)
 
 

@@ -110,7 +110,7 @@ def test_a_small_gain_or_a_loss_is_not_sold_as_memory(record, gain, phrase):
 def test_an_optimum_at_one(record):
     header = deepcopy(record.header)
     header["parameters"]["alpha"] |= {"estimate": 1.0, "profile": {"low": 0.97, "high": 1.0}}
-    assert said(replace(record, header=header)).startswith("The best fit has alpha = 1, the ordinary derivative.")
+    assert said(replace(record, header=header)).startswith("The best fit has alpha = 1, the ordinary derivative (95%")
 
 
 def test_no_classical_fit(record):
