@@ -182,6 +182,17 @@ def test_many_groups_give_the_contact_matrix_radius():
     assert [point.stability for point in analysis.equilibria] == ["unstable", "stable"]
 
 
+def test_a_continuum_is_not_listed_point_by_point():
+    analysis = analysis_of({"S": "-b*S*I", "I": "b*S*I - g*I"}, [990, 10], [], b=0.001, g=0.1)
+    assert sorted(point.stability for point in analysis.equilibria) == ["neutral", "unstable"]
+    assert any("continuum" in note for note in analysis.notes)
+
+
+def test_an_undefined_equation_is_refused():
+    with pytest.raises(FracfitError, match="equation of S"):
+        analysis_of(SIR | {"S": "-b*S*I/z"}, [990, 10, 0], b=0.3, g=0.1, z=0)
+
+
 def test_names_are_not_sympys():
     equations = {"S": "-E*S*I", "I": "E*S*I - lambda*I"}
     assert analysis_of(equations, [1, 0], E=2, **{"lambda": 1}).R0_formula == "E/lambda"

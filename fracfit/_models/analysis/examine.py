@@ -69,6 +69,9 @@ class _Examination:
         state = _floats(initial_state(self.model, self.model.initial, self.now, 1))
         for name in (name for name, value in state.items() if not math.isfinite(value)):
             raise FracfitError(f"The initial value of {name} is not a finite number. Check it under [initial].")
+        for name, rate in self.model.equations.items():
+            if not np.isfinite(evaluate(rate, self.now | state)):
+                raise FracfitError(f"The equation of {name} is undefined at the start. Check for a division by zero.")
         return state
 
     @cached_property
@@ -120,7 +123,7 @@ class _Examination:
 
     @cached_property
     def equilibria(self) -> tuple[Equilibrium, ...]:
-        """Of a continuum of endemic equilibria, which are all neutral, one is kept."""
+        """Of a continuum, one point is kept for each kind of stability."""
         active = self.structure.active
         if not active:
             return ()
@@ -129,11 +132,17 @@ class _Examination:
         kind = "endemic" if self.model.infected else "other"
         for point in endemic_states(self.structure, self.now, initial, healthy):
             new = self.equilibrium(kind, self.initial | dict(zip(active, point.tolist(), strict=True)))
-            if new and not any(
-                old and old.kind == kind and old.stability == new.stability == "neutral" for old in found
-            ):
+            if new and not any(old and self.is_repeated(old, new) for old in found):
                 found.append(new)
         return tuple(filter(None, found))
+
+    def is_repeated(self, old: Equilibrium, new: Equilibrium) -> bool:
+        alike = (old.kind, old.stability) == (new.kind, new.stability)
+        return alike and not self.is_isolated(old) and not self.is_isolated(new)
+
+    def is_isolated(self, point: Equilibrium) -> bool:
+        explained = self.conserved_totals + len(self.structure.sinks)
+        return bool(point.eigenvalues) and point.eigenvalues.count(0) <= explained
 
     def equilibrium(self, kind: Any, state: dict[str, float]) -> Equilibrium | None:
         active, sinks = self.structure.active, self.structure.sinks
@@ -168,6 +177,8 @@ class _Examination:
             yield "No state is used up by infection, so every gain that no other state loses counts as a new infection."
 
     def notes_on_results(self) -> Iterator[str]:
+        if not all(map(self.is_isolated, self.equilibria)):
+            yield "An equilibrium has a zero eigenvalue, so it may be one of a continuum. Only examples are listed."
         if self.reproduction.problem:
             yield self.reproduction.problem
             return
@@ -181,8 +192,6 @@ class _Examination:
         endemic = [point for point in self.equilibria if point.kind == "endemic"]
         if endemic and self.reproduction.numbers < 1:
             yield "An endemic equilibrium exists although R0 < 1, so a large outbreak may persist."
-        if any(point.stability == "neutral" for point in endemic):
-            yield "The neutral endemic equilibrium may be one of a continuum; no other neutral one is listed."
 
 
 def _names(expressions: dict[str, Expr]) -> frozenset[str]:

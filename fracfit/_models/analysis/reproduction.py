@@ -20,7 +20,7 @@ from fracfit._models.model import Model
 
 _BATCH_ENTRIES = 2_000_000
 _NO_INFECTIONS = "no term of the infected states' equations is a new infection. Check the list `infected`"
-_UNSETTLED = "without infection the population does not settle. Balance births and deaths"
+_UNSETTLED = "without infection the population does not settle. Balance births and deaths, and check denominators"
 _EMPTIED = "without infection nobody stays susceptible. Add births or loss of immunity, or set the outflow to 0"
 _IMPORTED = "people become infected even when nobody is. Set the imports to 0, or check the list `infected`"
 _NOT_SMOOTH = "the equations have no finite derivative where nobody is infected. Check powers and denominators"
