@@ -1,0 +1,94 @@
+"""`fracfit.compare` and its result."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from fracfit._api.result import Result
+from fracfit._api.running import Run, whole_number
+from fracfit._errors import FracfitError, suggest
+from fracfit._inference.compare import Plan, compare_study
+from fracfit._inference.posterior import ESS
+from fracfit._inference.sampling import MAX_ESS, MAX_STEPS, MIN_STEPS
+from fracfit._runs.checkpoint import fingerprint
+from fracfit._series.methods import MAX_TERMS
+from fracfit._solvers.methods import METHODS
+from fracfit._study.load import StudyLike, as_study
+from fracfit._study.study import Study
+from fracfit._tables import to_latex
+
+SOLVERS = ("abm", "rpsm", "fpsm", "ladm")
+
+
+class CompareResult(Result):
+    """A comparison. Its tables are `compare`, `parameters`, `curves`, `errors` and `costs`."""
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """Every method's posterior draws: a column for each estimated parameter, indexed by the solver."""
+        arrays = dict(self._record.arrays)
+        if not arrays:
+            raise FracfitError("This comparison has no posterior draws. Compare again with sampling.")
+        names = list(arrays.pop("names"))
+        frames = {solver: pd.DataFrame(a.reshape(-1, len(names)), columns=names) for solver, a in arrays.items()}
+        return pd.concat(frames, names=["solver", "draw"])
+
+    def to_latex(self) -> str:
+        """The fits over the whole window as a LaTeX tabular, for the booktabs package."""
+        return to_latex(self._view.methods_table(self._record))
+
+
+RESULT = CompareResult
+
+
+def compare(
+    study: StudyLike,
+    *,
+    solvers: Iterable[str] | None = None,
+    terms: Iterable[int] | int = (5, 10, 25, 50),
+    sample: bool = False,
+    starts: int = 16,
+    ess: int = ESS,
+    max_steps: int = MAX_STEPS,
+    solver: str | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> CompareResult:
+    """Fit a study with each of `solvers`, by default abm, rpsm, fpsm and ladm. `solver` adds one more.
+
+    Each series method is also tried as a single series with each number of `terms`. With `sample`, intervals come
+    from each method's posterior, and otherwise from its profile likelihoods. The fits run one at a time, so that
+    they can be timed; `jobs` cores share the sampling.
+    """
+    loaded = as_study(study)
+    counts = terms if isinstance(terms, Iterable) else [terms]
+    plan = Plan(
+        _names(loaded, solvers, solver),
+        tuple(sorted({whole_number("terms", count, 1, MAX_TERMS) for count in counts})),
+        sample,
+        whole_number("starts", starts, 1, 10_000),
+        whole_number("ess", ess, 100, MAX_ESS),
+        whole_number("max_steps", max_steps, MIN_STEPS),
+        seed,
+    )
+    return Run(seed, jobs, out, resume, overwrite, progress)(
+        lambda runner: CompareResult(compare_study(loaded, runner, plan)),
+        {"command": "compare", **fingerprint(loaded), "number of starts": plan.starts, "list of solvers": plan.solvers},
+    )
+
+
+def _names(study: Study, solvers: Iterable[str] | None, added: str | None) -> tuple[str, ...]:
+    """The default list also has the study's own solver, and auto where only it can solve the model."""
+    if solvers is None:
+        solvers = [*SOLVERS, *([study.solver] if study.solver != "auto" or study.model.space else [])]
+    given = [*(solvers.split(",") if isinstance(solvers, str) else solvers), *([added] if added else [])]
+    names = tuple(dict.fromkeys(str(name).strip().lower() for name in given))
+    for name in names or ("",):
+        if name not in METHODS:
+            raise FracfitError(f"There is no solver {name!r} to compare. {suggest(name, METHODS)}")
+    return names

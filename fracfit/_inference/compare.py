@@ -1,0 +1,170 @@
+"""Several methods fit the same data, each for itself."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fracfit._errors import FracfitError
+from fracfit._inference.cautions import sampler_warnings, search_warnings
+from fracfit._inference.compare_costs import Bench
+from fracfit._inference.compare_fits import Entry, Fit, profiled, sampled, timed_fit
+from fracfit._inference.compare_single import TOLERANCE, Singles
+from fracfit._inference.compare_tables import curves_table, main_table, parameters_table, stacked
+from fracfit._inference.curves import curves
+from fracfit._inference.residuals import residual_warnings
+from fracfit._inference.search import SAME_HEIGHT, check_fittable
+from fracfit._objective.likelihood import Likelihood
+from fracfit._parallel import Runner, generator
+from fracfit._progress import bar
+from fracfit._record import Record
+from fracfit._series.methods import RECURRENCES
+from fracfit._solvers.methods import METHODS
+from fracfit._study.study import Study
+
+
+@dataclass(frozen=True)
+class Plan:
+    solvers: tuple[str, ...]
+    terms: tuple[int, ...]
+    sample: bool
+    starts: int
+    ess: int
+    max_steps: int
+    seed: int
+
+
+def compare_study(study: Study, runner: Runner, plan: Plan) -> Record:
+    auto = replace(study, solver="auto")
+    check_fittable(Likelihood.for_search(auto))
+    entries = _each_at_the_best_peak([_searched(study, name, plan) for name in plan.solvers], plan)
+    entries = [_with_intervals(entry, runner, plan) for entry in entries]
+    best = _best(entries)
+    row = best.likelihood.row(best.values)
+    singles = Singles(auto, row, plan.seed)
+    series = _series(singles, plan)
+    entries, errors, costs = _measured(entries, Bench.daily(study, row))
+    shown = {entry.terms: entry for entry in reversed(series) if entry.measures}
+    errors += [(entry, singles.history(entry.solver, terms)) for terms, entry in sorted(shown.items()) if terms]
+    rivals = [Entry("abm", "stepped", fit) for fit in singles.rivals.values() if fit]
+    tables = {
+        "compare": main_table(study, [*entries, *series]),
+        "parameters": parameters_table([*entries, *series, *rivals]),
+        "curves": curves_table([*entries, *series, *rivals]),
+        "errors": stacked(errors),
+        "costs": stacked(costs),
+    }
+    return Record("compare", _header(study, entries, plan), tables, study, _draws(study, entries))
+
+
+def _searched(study: Study, name: str, plan: Plan) -> Entry:
+    entry = Entry(name, "staged" if METHODS[name].is_staged else "stepped")
+    try:
+        with bar(f"Fitting with {name}", None):
+            return replace(entry, fit=timed_fit(replace(study, solver=name), plan.seed, plan.starts))
+    except FracfitError as error:
+        return replace(entry, note=str(error))
+
+
+def _best(entries: Sequence[Entry]) -> Fit:
+    fits = [entry.fit for entry in entries if entry.fit]
+    if not fits:
+        raise FracfitError(f"No method could fit the study. {entries[0].solver}: {entries[0].note}")
+    return max(fits, key=lambda fit: fit.log_likelihood)
+
+
+def _each_at_the_best_peak(entries: list[Entry], plan: Plan) -> list[Entry]:
+    """A search that ended on a lower peak is repeated with the best as a start, so luck is not blamed on a method."""
+    best = _best(entries)
+
+    def again(entry: Entry) -> Entry:
+        if entry.fit is None or entry.fit.log_likelihood >= best.log_likelihood - SAME_HEIGHT:
+            return entry
+        try:
+            fit = timed_fit(entry.fit.likelihood.study, plan.seed, plan.starts, [best.values])
+        except FracfitError:
+            return entry
+        note = f"Its own search ended at {entry.fit.log_likelihood:.2f}, so it also started from the best fit."
+        return replace(entry, fit=fit, note=note)
+
+    return [again(entry) for entry in entries]
+
+
+def _with_intervals(entry: Entry, runner: Runner, plan: Plan) -> Entry:
+    if entry.fit is None:
+        return entry
+    free = entry.fit.likelihood.study.free
+    if plan.sample and free:
+        try:
+            with bar(f"Sampling with {entry.solver}", None):
+                return replace(entry, fit=sampled(entry.fit, runner, plan.seed, plan.ess, plan.max_steps))
+        except FracfitError as error:
+            return replace(entry, note=f"{entry.note} It has no posterior, and so no intervals. {error}".strip())
+    with bar(f"Profiling with {entry.solver}", None):
+        return replace(entry, fit=profiled(entry.fit, free))
+
+
+def _series(singles: Singles, plan: Plan) -> list[Entry]:
+    methods = [name for name in plan.solvers if name in RECURRENCES]
+    cases, entries = [(name, terms) for terms in plan.terms for name in methods], []
+    with bar("Single series", len(cases)) as update:
+        for name, terms in cases:
+            entries.append(singles.entry(name, terms))
+            update(len(entries))
+    return entries
+
+
+Parts = list[tuple[Entry, pd.DataFrame]]
+
+
+def _measured(entries: list[Entry], bench: Bench) -> tuple[list[Entry], Parts, Parts]:
+    """The entries with their error and cost, each one's error over time, and its cost at other accuracies."""
+    measured, errors, costs = [], [], []
+    with bar("Timing", None):
+        for entry in entries:
+            if entry.fit:
+                method, accuracy = entry.fit.likelihood.method, entry.fit.likelihood.accuracy
+                entry = replace(entry, measures=bench.measure(method, accuracy))
+                errors.append((entry, bench.history(bench.solve(method, accuracy))))
+                costs.append((entry, bench.ladder(method)))
+            measured.append(entry)
+    return measured, errors, costs
+
+
+def _header(study: Study, entries: list[Entry], plan: Plan) -> dict[str, object]:
+    best, heights = _best(entries), [entry.fit.log_likelihood for entry in entries if entry.fit]
+    return {
+        "warnings": list(_warnings(study, entries, float(np.ptp(heights)))),
+        "solvers": plan.solvers,
+        "days": study.dataset.days,
+        "n_observations": best.likelihood.size,
+        "agree": bool(np.ptp(heights) <= SAME_HEIGHT),
+        "intervals": "posterior" if plan.sample else "profile",
+        "series_tolerance": TOLERANCE,
+        "measured_at": {name: best.values[name] for name in study.free},
+        "starts": plan.starts,
+        "seed": plan.seed,
+    }
+
+
+def _warnings(study: Study, entries: list[Entry], spread: float) -> Iterator[str]:
+    if spread > SAME_HEIGHT:
+        yield (
+            f"The methods' log-likelihoods differ by {spread:.2f}, though they solve one equation. A search or a solve "
+            "has not converged: use more starts (--starts), or narrow the bounds."
+        )
+    for entry in entries:
+        if entry.fit is None:
+            yield f"{entry.solver} could not fit the study. {entry.note}"
+        elif entry.fit.posterior:
+            yield from (f"{entry.solver}: {warning}" for warning in sampler_warnings(entry.fit.posterior))
+    maximum = _best(entries).maximum
+    yield from search_warnings(study, replace(maximum, classical=maximum.best))  # the alpha = 1 fit is not shown
+    yield from residual_warnings(study, curves(maximum, None, generator(0, "band")))
+    yield from study.warnings
+
+
+def _draws(study: Study, entries: list[Entry]) -> dict[str, np.ndarray]:
+    draws = {entry.solver: entry.fit.posterior.draws for entry in entries if entry.fit and entry.fit.posterior}
+    return draws | ({"names": np.array(study.free)} if draws else {})

@@ -1,0 +1,106 @@
+"""One method's own fit, with its intervals and the time that it took."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from fracfit._inference.curves import intervals_of
+from fracfit._inference.fitting import checked_posterior
+from fracfit._inference.maximum import Maximum, maximise
+from fracfit._inference.posterior import Posterior, central
+from fracfit._inference.profile import profile
+from fracfit._objective.likelihood import Likelihood
+from fracfit._parallel import Arrays, Ledger, Runner
+from fracfit._study.study import Study
+
+PROFILE_DEPTH = 2.2  # standard errors: just past the ends of a 95% interval
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`intervals` has a parameter's `low` and `high`, and whatever else a posterior says of it."""
+
+    maximum: Maximum
+    seconds: float
+    intervals: dict[str, dict[str, float]] = field(default_factory=dict)
+    posterior: Posterior | None = None
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return self.maximum.likelihood
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.maximum.best.values
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.maximum.best.log_likelihood
+
+    def curves(self) -> pd.DataFrame:
+        likelihood = self.likelihood
+        means = likelihood.means(likelihood.row(self.values))
+        return pd.concat(
+            intervals_of(likelihood.study, term).assign(observed=term.y, fitted=mean[0])
+            for term, mean in zip(likelihood.terms, means, strict=True)
+        )
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A row of the comparison. Without a `fit`, `note` says why. `measures` are further columns."""
+
+    solver: str
+    mode: str
+    fit: Fit | None = None
+    note: str = ""
+    terms: int | None = None
+    measures: dict[str, float] = field(default_factory=dict)
+
+
+def timed_fit(study: Study, seed: int, starts: int, hints: Sequence[Mapping[str, float]] = ()) -> Fit:
+    """The search that `fit` makes, on this thread alone, with the solver compiled before the clock starts."""
+    likelihood = Likelihood.for_search(study)
+    likelihood(likelihood.row({}))
+    began = time.thread_time()
+    maximum = maximise(study, Runner(), seed, starts, hints)
+    return Fit(maximum, time.thread_time() - began)
+
+
+def profiled(fit: Fit, names: Sequence[str]) -> Fit:
+    """With profile-likelihood intervals."""
+    known = {fit.maximum.profile.name: fit.maximum.profile} if fit.maximum.profile else {}
+    curves = (known.get(name) or profile(fit.likelihood, name, fit.maximum.peaks, PROFILE_DEPTH) for name in names)
+    return replace(fit, intervals={c.name: dict(zip(("low", "high"), c.interval(), strict=True)) for c in curves})
+
+
+def sampled(fit: Fit, runner: Runner, seed: int, ess: int, max_steps: int) -> Fit:
+    """With a posterior, whose finished rounds are remembered under the method's name."""
+    ledger = runner.ledger and _Shelf(runner.ledger, fit.likelihood.method.name)
+    _, posterior = checked_posterior(fit.maximum, replace(runner, ledger=ledger), seed, ess, max_steps)
+    intervals = {
+        name: central(draws) | {"ess": posterior.ess[name], "rhat": posterior.rhat[name]}
+        for name, draws in posterior.columns.items()
+    }
+    return replace(fit, intervals=intervals, posterior=posterior)
+
+
+def rmse(curves: pd.DataFrame) -> float:
+    return float(np.sqrt(np.mean((curves["observed"] - curves["fitted"]) ** 2)))
+
+
+@dataclass(frozen=True)
+class _Shelf:
+    """One method's part of a ledger."""
+
+    ledger: Ledger
+    name: str
+
+    def get(self, key: str) -> Arrays | None:
+        return self.ledger.get(f"{self.name}-{key}")
+
+    def put(self, key: str, result: Arrays) -> None:
+        self.ledger.put(f"{self.name}-{key}", result)

@@ -1,0 +1,194 @@
+"""A comparison of methods, in words, on the terminal and as a page."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fracfit._record import Record
+from fracfit._report import figures
+from fracfit._report.compare_figures import draw_costs, draw_errors, draw_fits, draw_single_fit, label
+from fracfit._report.compare_tables import (
+    estimates_table,
+    methods_table,
+    notes,
+    reach_table,
+    single_fits_table,
+    singles,
+    whole_fits,
+)
+from fracfit._report.numbers import count, listed, number
+from fracfit._report.page import Block, Bullets, Page, Picture, Section, Table
+from fracfit._report.sections import study_sections
+from fracfit._report.terminal import paragraph, text_table
+
+_MEANING = (
+    "Converged methods solve one equation, so they differ in cost and reach, not in what they say about the epidemic."
+)
+_WINDOWS = "Compare likelihoods along a row only: fits to different days cannot be ranked."
+
+
+def findings(record: Record) -> list[str]:
+    return [*_agreement(record), _MEANING, *_cost(record), *_reach(record)]
+
+
+def text(record: Record) -> str:
+    table, fitted = record.tables["compare"], single_fits_table(record)
+    parts = [
+        paragraph(findings(record)),
+        _titled(_scope(record), methods_table(record)),
+        _titled(_intervals(record), _merged(estimates_table(record))),
+        _titled(_validity(record), reach_table(record)),
+        _titled(f"Single series on the days for which they hold. {_WINDOWS}", fitted),
+        "\n".join(paragraph([note]) for note in notes(table[table["mode"] != "single"]) + notes(singles(record))),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def plot(record: Record, ax: Axes | None = None) -> Axes:
+    return draw_fits(record, figures.axes(ax), record.tables["curves"]["series"].iloc[0])
+
+
+def page(record: Record) -> Page:
+    assert record.study
+    sections = [
+        Section("The fits", _fit_blocks(record)),
+        Section("Error and cost", _cost_blocks(record)),
+        Section("The single series, as published", _single_blocks(record) if len(singles(record)) else []),
+        *study_sections(record),
+    ]
+    return Page(record.study.title, findings(record), record.header["warnings"], sections, "A comparison of methods")
+
+
+def _agreement(record: Record) -> Iterator[str]:
+    fits = whole_fits(record)
+    names, days = listed(map(label, fits["solver"])), count(record.header["days"], "day")
+    if len(fits) == 1:
+        yield f"Only {names} fitted the {days}, so there is no other fit to compare it with."
+        return
+    height, alpha = (fits[column].max() - fits[column].min() for column in ("log_likelihood", "alpha"))
+    also = f", and their values of alpha by {_gap(alpha)}" if "alpha" in record.header["measured_at"] else ""
+    verdict = "reach the same fit" if record.header["agree"] else "do not reach the same fit"
+    yield f"{names} {verdict} to all {days}: their log-likelihoods differ by {_gap(height)}{also}."
+
+
+def _gap(difference: float) -> str:
+    return "less than 0.0001" if difference < 1e-4 else f"at most {number(1.05 * difference, 2)}"
+
+
+def _cost(record: Record) -> Iterator[str]:
+    fits = whole_fits(record).sort_values("seconds_per_fit")
+    if len(fits) > 1:
+        first, last = (
+            f"{number(r['seconds_per_fit'], 2)} s with {label(r['solver'])}" for r in (fits.iloc[0], fits.iloc[-1])
+        )
+        yield f"A fit took from {first} to {last}."
+
+
+def _reach(record: Record) -> Iterator[str]:
+    rows = singles(record)
+    if rows["valid_days"].notna().any():
+        longest = rows.iloc[rows["valid_days"].argmax()]
+        held, days = longest["valid_days"], record.header["days"]
+        reach = f"all {days} days" if held >= days else f"{number(held)} of the {days} days"
+        yield f"A single series, as published, holds for {reach} with {count(int(longest['terms']), 'term')}."
+    elif len(rows):
+        yield rows["note"].iloc[0]
+
+
+def _scope(record: Record) -> str:
+    header = record.header
+    return f"Each method's own fit to {count(header['n_observations'], 'observation')} in {header['days']} days."
+
+
+def _intervals(record: Record) -> str:
+    source = "posterior" if record.header["intervals"] == "posterior" else "profile-likelihood"
+    return f"Maximum-likelihood estimates, with 95% {source} intervals."
+
+
+def _validity(record: Record) -> str:
+    tolerance = number(record.header["series_tolerance"])
+    return f"Days for which one series holds a tolerance of {tolerance}, at the best fit."
+
+
+def _titled(title: str, table: pd.DataFrame) -> str:
+    return f"{paragraph([title])}\n{text_table(table)}" if len(table) else ""
+
+
+def _merged(table: pd.DataFrame) -> pd.DataFrame:
+    """A terminal has no room for a column a method, so methods that print alike share a row."""
+    if not len(table):
+        return table
+    long = table.melt("parameter", var_name="methods", value_name="estimate")
+    rows = [
+        {"parameter": name, "estimate": value, "methods": ", ".join(alike["methods"])}
+        for name, part in long.groupby("parameter", sort=False)
+        for value, alike in part.groupby("estimate", sort=False)
+    ]
+    return pd.DataFrame(rows)
+
+
+def _picture(name: str, draw: Callable[..., Axes], record: Record, *more: Any, caption: str, alt: str) -> Picture:
+    figure, (ax,) = figures.panels()
+    draw(record, ax, *more)
+    return Picture(name, figure, caption, alt)
+
+
+def _table(frame: pd.DataFrame, caption: str) -> Table | None:
+    return Table(frame, caption) if len(frame) else None
+
+
+def _fit_blocks(record: Record) -> list[Block | None]:
+    table = record.tables["compare"]
+    caption = "Each method's best fit. Where they coincide, the dashed lines alternate on top of the broad one."
+    return [
+        *(
+            _picture(f"fits-{name}", draw_fits, record, name, caption=caption, alt=f"The fitted curves over {name}.")
+            for name in record.tables["curves"]["series"].unique()
+        ),
+        Table(methods_table(record), _scope(record)),
+        _table(estimates_table(record), _intervals(record)),
+        Bullets(notes(table[table["mode"] != "single"])),
+        "ABM takes equal steps. The series methods are staged here: they start a new expansion on each stage and "
+        "carry the whole memory across. Staging is fracfit's extension of the published methods, which use one series.",
+    ]
+
+
+def _cost_blocks(record: Record) -> list[Block | None]:
+    over_time = (
+        "Each method at the accuracy of its fit, with the error as a share of each state's largest value so far. "
+        "Grey lines are single series, and the level dotted line is their tolerance."
+    )
+    by_cost = "Each point is one tolerance, or one step size for ABM. Lower and further left is better."
+    return [
+        "The error is the largest difference from a far finer staged solve, as a share of each state's largest value. "
+        "Errors and times per solve are measured at the best fit's parameters. The time per fit covers the search from "
+        f"{count(record.header['starts'], 'start')} or more, the same search at alpha = 1, alpha's profile and the "
+        "check by refinement, but no other interval and no sampling. Times are processor time on one core, without "
+        "compilation.",
+        _picture("errors", draw_errors, record, caption=over_time, alt="Numerical error against time.")
+        if len(record.tables["errors"])
+        else None,
+        _picture("costs", draw_costs, record, caption=by_cost, alt="Numerical error against the time of a solve.")
+        if len(record.tables["costs"])
+        else None,
+    ]
+
+
+def _single_blocks(record: Record) -> list[Block | None]:
+    fitted = singles(record).dropna(subset="log_likelihood")
+    blocks: list[Block | None] = [
+        "As published, each method sums one series in powers of t^alpha from the first day. The four derivations give "
+        "the same coefficients, and the sum holds only for a while. Where that covers enough observations, the series "
+        "is fitted to those days, and so is ABM.",
+        _table(reach_table(record), _validity(record)),
+        _table(single_fits_table(record), _WINDOWS),
+        Bullets(notes(singles(record))),
+    ]
+    if len(fitted):
+        longest = fitted.iloc[fitted["days"].argmax()]
+        caption = f"The longest fit by a single series, to the first {longest['days']:g} days."
+        alt = "A single series and ABM over the first days' data."
+        blocks.append(_picture("single", draw_single_fit, record, longest, caption=caption, alt=alt))
+    return blocks

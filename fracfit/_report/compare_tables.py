@@ -1,0 +1,89 @@
+"""A comparison's tables, formatted. Only fits to the same days share a column of likelihoods."""
+
+from typing import Any
+
+import pandas as pd
+
+from fracfit._record import Record
+from fracfit._report.compare_figures import label
+from fracfit._report.numbers import MISSING, decimals, estimate, is_finite, listed, number
+
+
+def whole_fits(record: Record) -> pd.DataFrame:
+    """The rows of the methods that fitted the whole window."""
+    table = record.tables["compare"]
+    return table[(table["mode"] != "single") & table["log_likelihood"].notna()]
+
+
+def singles(record: Record) -> pd.DataFrame:
+    table = record.tables["compare"]
+    return table[table["mode"] == "single"]
+
+
+def methods_table(record: Record) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "method": label(row.solver),
+            "alpha": estimate(row.alpha, row.alpha_low, row.alpha_high),
+            "log-likelihood": decimals(row.log_likelihood, 3),
+            "AIC": decimals(row.aic, 2),
+            "RMSE": number(row.rmse, 4),
+            "error": _power(row.numerical_error),
+            "ms/solve": number(1000 * row.seconds_per_solve, 2),
+            "s/fit": number(row.seconds_per_fit, 2),
+        }
+        for row in _rows(whole_fits(record))
+    )
+
+
+def estimates_table(record: Record) -> pd.DataFrame:
+    """A row for each parameter and a column for each method, over the whole window."""
+    table, columns = record.tables["parameters"], {}
+    table = table[(table["mode"] != "single") & (table["days"] == record.header["days"])]
+    for solver in whole_fits(record)["solver"]:
+        own = table[table["solver"] == solver].drop_duplicates("parameter")
+        columns[label(solver)] = {row.parameter: estimate(row.estimate, row.low, row.high) for row in _rows(own)}
+    return pd.DataFrame(columns).rename_axis("parameter").reset_index()
+
+
+def reach_table(record: Record) -> pd.DataFrame:
+    """The days for which each single series holds."""
+    rows = singles(record).dropna(subset="valid_days")
+    days = {
+        label(str(s)): part.set_index("terms")["valid_days"].map(number)
+        for s, part in rows.groupby("solver", sort=False)
+    }
+    return pd.DataFrame(days).rename(index=int).rename_axis("terms").reset_index()
+
+
+def single_fits_table(record: Record) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "method": label(row.solver),
+            "terms": int(row.terms),
+            "days": int(row.days),
+            "alpha": estimate(row.alpha, row.alpha_low, row.alpha_high),
+            "ABM's alpha": number(row.abm_alpha),
+            "log-likelihood": decimals(row.log_likelihood, 3),
+            "ABM's, same days": decimals(row.abm_log_likelihood, 3),
+        }
+        for row in _rows(singles(record).dropna(subset="log_likelihood"))
+    )
+
+
+def notes(rows: pd.DataFrame) -> list[str]:
+    """Each distinct note once, after the rows that it is about."""
+    return [f"{_subject(part)}: {note}" for note, part in rows[rows["note"] != ""].groupby("note", sort=False)]
+
+
+def _subject(rows: pd.DataFrame) -> str:
+    terms = listed(f"{count:g}" for count in rows["terms"].dropna().unique())
+    return listed(map(label, rows["solver"].unique())) + (f", {terms} terms" if terms else "")
+
+
+def _power(value: float) -> str:
+    return f"{value:.0e}".replace("e-0", "e-") if is_finite(value) else MISSING
+
+
+def _rows(table: pd.DataFrame) -> list[Any]:
+    return list(table.itertuples())
