@@ -15,16 +15,19 @@ class Rows:
 
     def __init__(self, study: Study, required: Sequence[str] = ()) -> None:
         self._defaults, self._required = study.values, frozenset(required)
+        self._columns = {name: i for i, name in enumerate(self._defaults)}
+        self._names, self._template = frozenset(self._columns), np.array([list(self._defaults.values())])
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
         """[row, parameter]: one row for numbers, and as many as arrays of values are long."""
-        merged = {**self._defaults, **values}
-        if len(merged) != len(self._defaults) or not self._required <= set(values.keys()):
+        if not self._required <= set(values.keys()) <= self._names:
             raise self._misnamed(values)
-        try:
-            return np.array([list(merged.values())], dtype=float).reshape(1, len(merged))
-        except (ValueError, TypeError):
-            return _broadcast(merged)
+        row = self._template.copy()
+        for name, value in values.items():
+            if not isinstance(value, float | int):
+                return _broadcast({**self._defaults, **values})
+            row[0, self._columns[name]] = value
+        return row
 
     def _misnamed(self, values: Mapping[str, Any]) -> FracfitError:
         for name in set(values.keys()) - set(self._defaults):

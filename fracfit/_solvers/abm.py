@@ -24,8 +24,9 @@ from fracfit._solvers.job import (
     row_address,
     row_result,
 )
+from fracfit._solvers.lanes import LANES
 from fracfit._solvers.memory import MODES, SPACING, set_weights, slowest_rate
-from fracfit._solvers.native import LANES, matrix, rows, vector
+from fracfit._solvers.native import matrix, rows, vector
 
 MAX_STEPS = 2**26
 _FORGOTTEN = 30.0  # an exponential that decays by e^-30 in a step carries nothing
@@ -87,8 +88,8 @@ def _stretch(job: Job, left: float, right: float, steps: int, modes: int, sample
     t, h = vector(job.t, 1), (right - left) / steps
     enter_stretch(job, left, right)
     t[0] = left
-    evaluate_rates(job, 1)
-    evaluate_outputs(job, 1)
+    evaluate_rates(job)
+    evaluate_outputs(job)
     _recall(job, modes)
     g, before = rows(job.g, job.outputs), vector(job.last, job.outputs)
     for n in range(steps):
@@ -97,7 +98,7 @@ def _stretch(job: Job, left: float, right: float, steps: int, modes: int, sample
         t[0] = right if n + 1 == steps else left + (n + 1) * h
         if not math.isfinite(_step(job, modes)):
             return -1
-        evaluate_outputs(job, 1)
+        evaluate_outputs(job)
         sample = _record(job, t[0] - h, t[0], sample, out)
         job.reached = t[0]
     job.steps += steps
@@ -124,11 +125,11 @@ def _step(job: Job, modes: int) -> float:
     for s in range(job.size):
         past[s, 2] = f[s, 0]
         y[s, 0] = y0[s] + past[s, 0] + reach[s, 0] * f[s, 0]
-    evaluate_rates(job, 1)
+    evaluate_rates(job)
     for s in range(job.size):
         y[s, 0] = y0[s] + past[s, 1] + reach[s, 1] * (order_of(job, s) * past[s, 2] + f[s, 0])
         check += y[s, 0]
-    evaluate_rates(job, 1)
+    evaluate_rates(job)
     _remember(job, modes)
     return check
 

@@ -18,7 +18,24 @@ from fracfit._models.tape import Tape
 from fracfit._solvers.compiler import callable_kernel, jitable
 from fracfit._solvers.native import matrix, pointer
 
-_OPS = ("state", "number", "input", "time", "+", "-", "*", "/", "^", "neg", "exp", "log", "sqrt", "sin", "cos", "tanh")
+_OPS: tuple[str, ...] = (
+    "state",
+    "number",
+    "input",
+    "time",
+    "+",
+    "-",
+    "*",
+    "/",
+    "^",
+    "neg",
+    "exp",
+    "log",
+    "sqrt",
+    "sin",
+    "cos",
+    "tanh",
+)
 _OPS += ("abs", "min", "max", ">", "output")
 STATE, NUMBER, INPUT, TIME, ADD, SUB, MUL, DIV, POW, NEG, EXP, LOG, SQRT, SIN, COS, TANH, ABS, MIN, MAX, ABOVE, OUT = (
     range(len(_OPS))

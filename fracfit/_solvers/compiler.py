@@ -29,7 +29,6 @@ from fracfit._files import cache_folder, write_atomically
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered and fused, but NaN and infinity keep their meaning: failures are detected by them.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp", "nsz"}}
-_POINTER = types.CPointer(types.float64)
 _LOADED: list[Any] = []  # machine code lives as long as its owner does
 
 
@@ -40,9 +39,8 @@ def jitable(function: Function) -> Function:
 
 @cache
 def kernel(function: Callable[..., int]) -> int:
-    """The address of a compiled function of whole numbers and addresses."""
-    signature = types.int64(*[types.int64] * function.__code__.co_argcount)
-    return _compiled(function, signature, f"{function.__module__}.{function.__name__}{_kernel_sources()}")
+    """The address of one of the package's own kernels."""
+    return compiled(function, f"{function.__module__}.{function.__name__}")
 
 
 @cache
@@ -51,21 +49,17 @@ def callable_kernel(function: Callable[..., int]) -> Callable[..., int]:
     return ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * function.__code__.co_argcount)(kernel(function))
 
 
-@cache
-def generated(body: str) -> int:
-    """The address of `f(t, y, p, out, count)` with this body, which holds only slot numbers and fixed operations."""
-    name = "f" + hashlib.sha256(body.encode()).hexdigest()[:24]
-    namespace: dict[str, Any] = {"np": np, "__name__": __name__}
-    exec(f"def {name}(t, y, p, out, count):\n{body}", namespace)
-    return _compiled(namespace[name], types.void(*[_POINTER] * 4, types.int64), body, reassoc=False)
+def compiled(function: Callable[..., int], content: str, reorder: bool = True) -> int:
+    """The address of a function of whole numbers and addresses, cached under `content`.
 
-
-def _compiled(function: Callable[..., Any], signature: Any, content: str, reassoc: bool = True) -> int:
+    Users' expressions are not reordered, since their brackets may guard against cancellation.
+    """
     from numba.core.ccallback import CFunc
 
-    options = _OPTIONS if reassoc else _OPTIONS | {"fastmath": {"contract", "arcp"}}  # keep users' brackets
-    code = CFunc(function, (signature.args, signature.return_type), locals={}, options=dict(options))
-    code._cache = _Entry(content + repr(sorted(options["fastmath"])))
+    options = _OPTIONS if reorder else _OPTIONS | {"fastmath": {"contract", "arcp"}}
+    signature = ((types.int64,) * function.__code__.co_argcount, types.int64)
+    code = CFunc(function, signature, locals={}, options=dict(options))
+    code._cache = _Entry(content + _kernel_sources())
     code.compile()
     _LOADED.append(code)
     return code.address

@@ -7,7 +7,8 @@ import numpy as np
 from numba import carray
 
 from fracfit._solvers.compiler import jitable
-from fracfit._solvers.native import BYTES, LANES, ROW, call, integers, matrix, pointer, rows, vector
+from fracfit._solvers.lanes import BYTES, ROW, load, number_at, store
+from fracfit._solvers.native import call, integers, matrix, pointer, rows, vector
 
 SOLVED, NOT_FINITE, STALLED, TOO_MANY_STEPS, BAD_ORDER = range(5)
 DEPTH = 35  # no step is shorter than the window over 2^DEPTH
@@ -28,12 +29,30 @@ _COUNTS = (
     "steps",  # taken in the last solve
     "stiff_steps",  # of those, by the fallback
     "status",
+    "alive",  # exponentials that last until the first node of a stage as long as its stretch
+    "current",  # exponentials that have taken in the newest stage
+    "newest_level",
 )
-_FUNCTIONS = ("rates", "constants", "initial", "observe", "jacobian", "stage", "fallback")
+_FUNCTIONS = ("rates", "constants", "initial", "observe", "jacobian", "diagonal", "stage", "fallback")
 _ARRAYS = (
     *("address", "times", "table", "used", "tape", "cosines", "wavenumbers"),  # given
-    *("p", "settings", "edges", "gain", "y0", "t", "y", "f", "g", "zero", "work"),  # for every solver
-    *("weights", "memory", "decays", "moments", "history", "local", "basis", "reach", "last", "peak", "trial"),
+    *("p", "settings", "edges", "gain", "y0", "t", "y", "f", "g", "work"),  # for every solver
+    *(
+        "weights",
+        "memory",
+        "decays",
+        "moments",
+        "history",
+        "local",
+        "basis",
+        "reach",
+        "last",
+        "peak",
+        "floor",
+        "trial",
+        "newest",
+    ),
+    "relaxation",
     "scratch",  # the stage method's own
 )
 _NUMBERS = ("begin", "end", "time_scale", "cell_width", "accuracy", "tabulated", "reached")
@@ -49,32 +68,31 @@ def open_job(address: int) -> Job:
 @jitable
 def order_of(job: Job, state: int) -> float:
     """`settings` has a row for each state's order, each switch's time and each state's diffusion, in that order."""
-    return vector(job.settings + state * ROW, 1)[0]
+    return number_at(job.settings + state * ROW)
 
 
 @jitable
-def evaluate_rates(job: Job, lanes: int) -> None:
+def evaluate_rates(job: Job) -> None:
     """f = f(t, y) in every cell."""
     for cell in range(job.cells):
         offset = cell * job.states * ROW
-        call(job.rates, (job.t, job.y + offset, job.p, job.f + offset, lanes))
+        call(job.rates, (job.t, job.y + offset, job.p, job.f + offset))
 
 
 @jitable
-def evaluate_outputs(job: Job, lanes: int) -> None:
+def evaluate_outputs(job: Job) -> None:
     """g = the observed expressions, integrated over space. Without any, g is y itself."""
     if job.observe == 0:
         return
-    call(job.observe, (job.t, job.y, job.p, job.g, lanes))
+    call(job.observe, (job.t, job.y, job.p, job.g))
     if job.cells == 1:
         return
-    g, part = vector(job.g, job.outputs * LANES), vector(job.work, job.outputs * LANES)
     for cell in range(1, job.cells):
-        call(job.observe, (job.t, job.y + cell * job.states * ROW, job.p, job.work, lanes))
-        for i in range(g.size):
-            g[i] += part[i]
-    for i in range(g.size):
-        g[i] *= job.cell_width
+        call(job.observe, (job.t, job.y + cell * job.states * ROW, job.p, job.work))
+        for row in range(0, job.outputs * ROW, ROW):
+            store(job.g + row, load(job.g + row) + load(job.work + row))
+    for row in range(0, job.outputs * ROW, ROW):
+        store(job.g + row, load(job.g + row) * job.cell_width)
 
 
 @jitable
@@ -94,17 +112,19 @@ def begin_solve(job: Job, parameters: int, out: Any) -> int:
         p[1 + i] = given[i]
     job.steps, job.stiff_steps, job.reached = 0, 0, job.begin
     enter_stretch(job, job.begin, job.begin)
-    call(job.constants, (job.t, job.y, job.p, job.settings, np.int64(1)))
+    call(job.constants, (job.t, job.y, job.p, job.settings))
     status = _set_initial(job)
     if status != SOLVED:
         job.status = status
         return 0
     vector(job.t, 1)[0] = job.begin
-    evaluate_outputs(job, 1)
-    times, g = vector(job.times, job.samples), rows(job.g, job.outputs)
-    for o in range(job.outputs):
+    evaluate_outputs(job)
+    g = rows(job.g, job.outputs)
+    for o in range(job.flows):
         for i in range(job.samples):
-            out[o, i] = g[o, 0] if o >= job.flows and times[i] <= job.begin else 0.0
+            out[o, i] = 0.0
+    for o in range(job.flows, job.outputs):
+        out[o, 0] = g[o, 0]
     return _sort_edges(job)
 
 
@@ -113,7 +133,7 @@ def _set_initial(job: Job) -> int:
     y, y0, gain = rows(job.y, job.size), vector(job.y0, job.size), vector(job.gain, job.states)
     for cell in range(job.cells):
         vector(job.t, 1)[0] = (cell + 0.5) * job.cell_width
-        call(job.initial, (job.t, job.y, job.p, job.y + cell * job.states * ROW, np.int64(1)))
+        call(job.initial, (job.t, job.y, job.p, job.y + cell * job.states * ROW))
     for s in range(job.states):
         if not 0 < order_of(job, s) <= 1:
             return BAD_ORDER
@@ -169,10 +189,10 @@ def row_result(job: Job, out: int, row: int) -> Any:
 @jitable
 def end_solve(job: Job, out: Any, solved: bool) -> None:
     """A solve that failed, or that holds anything but finite numbers, leaves NaN throughout."""
-    flat, total = vector(out.ctypes.data, out.size), 0.0
+    flat, summed = vector(out.ctypes.data, out.size), 0.0
     for i in range(flat.size):
-        total += flat[i]
-    if solved and math.isfinite(total):
+        summed += flat[i]
+    if solved and math.isfinite(summed):
         return
     if solved:
         job.status = NOT_FINITE

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fracfit._errors import FracfitError, suggest
 from fracfit._models.model import Model
 from fracfit._solvers import abm
-from fracfit._solvers.staged import diffusion, fpsm, hpm, implicit, ladm, rpsm, terms
+from fracfit._solvers.staged import diffusion, fpsm, hpm, implicit, ladm, relaxed, rpsm, terms
 from fracfit._solvers.staged import march as stages
 
 Kernel = Callable[..., int]
@@ -39,7 +39,7 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
-        Method("auto", stage=rpsm.solve, fallback=implicit.solve, scratch=implicit.scratch_size),
+        Method("auto", stage=relaxed.solve, fallback=implicit.solve, scratch=implicit.scratch_size),
         Method("abm", march=abm.march, max_steps=abm.MAX_STEPS),
         Method("rpsm", stage=rpsm.solve),
         Method("fpsm", stage=fpsm.solve),

@@ -1,5 +1,7 @@
 """What to solve for, and the machine that does it for any parameters."""
 
+import ctypes
+import math
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -18,12 +20,14 @@ from fracfit._solvers import job as jobs
 from fracfit._solvers.arithmetic import encode
 from fracfit._solvers.codegen import compile_expressions
 from fracfit._solvers.compiler import callable_kernel, kernel
+from fracfit._solvers.lanes import BYTES, LANES, ROW
 from fracfit._solvers.memory import MODES
 from fracfit._solvers.methods import Method
-from fracfit._solvers.native import BYTES, LANES, ROW
 from fracfit._solvers.staged.history import TABLE
+from fracfit._solvers.staged.relaxed import ENTRY
 
 Array = NDArray[np.float64]
+FINEST = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,17 +71,18 @@ class Integrator:
 
     def __call__(self, parameters: Array) -> Array:
         """[row, output, time] for rows of parameters in the model's order. A row that fails is all NaN."""
-        rows = np.ascontiguousarray(parameters, dtype=float).reshape(-1, self._width)
-        out = np.empty((len(rows), *self._shape))
-        self._march(self._workspace.address, rows.ctypes.data, out.ctypes.data, len(rows))
+        rows = np.array(parameters, dtype=float, order="C")
+        out = np.empty((rows.size // self._width, *self._shape))
+        if len(out):
+            self._march(self._workspace.address, _address(rows), _address(out), len(out))
         return out
 
     def solve(self, parameters: Array) -> Array:
         """[output, time] for one row of parameters, or a SolverError."""
-        out = self(parameters)[0]
-        if out[0, 0] != out[0, 0]:
+        out = self(parameters)
+        if math.isnan(out.item(0)):
             raise SolverError(self._failure())
-        return out
+        return out[0]
 
     def refined(self) -> "Integrator":
         """The same solver, with an error several times smaller."""
@@ -119,7 +124,9 @@ class Integrator:
     def _switches(self) -> list[Expr]:
         problem = self.problem
         changes = 1 + np.flatnonzero(np.diff(problem.covariates).any(axis=0))
-        return switch_times([*problem.model.equations.values(), *problem.observed]) + [number(d) for d in changes]
+        return switch_times([*problem.model.equations.values(), *problem.observed]) + [
+            number(float(d)) for d in changes
+        ]
 
     @cached_property
     def _constants(self) -> list[Expr]:
@@ -132,15 +139,17 @@ class Integrator:
         problem, method, model = self.problem, self.method, self.problem.model
         rates = list(model.equations.values())
         jacobian = [derivative(rate, s) for rate in rates for s in model.states] if method.needs_jacobian else []
+        lanes = LANES if method.is_staged else 1
         functions = {
-            "rates": rates,
-            "constants": self._constants,
-            "initial": list(model.initial.values()),
-            "observe": problem.observed,
-            "jacobian": jacobian,
+            "rates": (rates, lanes),
+            "constants": (self._constants, 1),
+            "initial": (list(model.initial.values()), 1),
+            "observe": (problem.observed, lanes),
+            "jacobian": (jacobian, lanes),
+            "diagonal": (jacobian[:: len(rates) + 1], lanes),
         }
         return {
-            **{name: compile_expressions(model, parts) for name, parts in functions.items() if parts},
+            **{name: compile_expressions(model, *parts) for name, parts in functions.items() if parts[0]},
             **{name: kernel(part) for name, part in (("stage", method.stage), ("fallback", method.fallback)) if part},
             "states": len(rates),
             "cells": problem.cells,
@@ -167,7 +176,7 @@ class Integrator:
         parts = [*model.equations.values(), *model.initial.values(), *problem.observed, *self._constants]
         used = frozenset().union(*(part.names for part in parts))
         return {
-            "times": np.array(problem.times, dtype=float),
+            "times": np.pad(np.asarray(problem.times, dtype=float), (0, LANES), mode="edge"),
             "table": np.array(problem.covariates, dtype=float, order="C"),
             "used": np.array([name in used for name in model.parameters], dtype=np.int64),
             "tape": encode(Tape.of(model, list(model.equations.values()))),
@@ -180,23 +189,26 @@ class Integrator:
         """How many numbers each working array holds."""
         states, size, outputs = (self._fields[name] for name in ("states", "size", "outputs"))
         return {
-            **dict.fromkeys(("y", "f", "history", "trial", "reach"), size * LANES),
+            **dict.fromkeys(("y", "f", "history", "trial", "newest", "reach"), size * LANES),
             **dict.fromkeys(("local", "basis"), states * LANES * LANES),
             **dict.fromkeys(("decays", "moments"), (LANES + 1) * TABLE),
-            **dict.fromkeys(("y0", "gain", "last", "peak"), 2 * size + outputs),
-            **dict.fromkeys(("t", "zero"), LANES),
+            **dict.fromkeys(("y0", "gain", "last", "peak", "floor"), 2 * size + outputs),
+            "t": LANES,
             **({"g": outputs * LANES} if self.problem.observed else {}),
             "p": self._fields["inputs"],
             "settings": len(self._constants) * LANES,
             "edges": len(self._switches) + 2,
             "work": MODES + outputs * LANES,
+            "relaxation": states * ENTRY // BYTES,
             "weights": states * MODES,
             "memory": 2 * size * MODES,
             "scratch": self.method.scratch(size, self._fields["instructions"]),
         }
 
 
-FINEST = 1e-13
+def _address(array: Any) -> int:
+    """As `array.ctypes.data`, which takes a tenth as long as a whole solve."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array))
 
 
 class _Workspace:

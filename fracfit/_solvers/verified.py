@@ -63,7 +63,7 @@ def _by_state(problem: Problem, values: Array) -> Array:
 
 def _first_solve(problem: Problem, method: Method, tolerance: float, parameters: Array) -> tuple[Integrator, Array]:
     if method.is_staged:
-        integrator = Integrator(problem, method, min(tolerance, 1e-4))
+        integrator = Integrator(problem, method, min(3 * tolerance, 3e-4))
         return integrator, integrator.solve(parameters)
     step = min(_COARSEST_STEP, (problem.times[-1] - problem.begin) / 16)
     for attempt in range(_SMALLER_STEPS):

@@ -43,7 +43,7 @@ class ObserveSpec(_Table):
 
 class SpaceSpec(_Table):
     length: Annotated[Number, Field(gt=0)] = 1.0
-    points: Annotated[int, Strict(), Field(ge=2, le=256, multiple_of=2)] = 32
+    points: Annotated[int, Strict(), Field(ge=2, le=256)] = 32
     diffusion: dict[str, Formula] = {}
 
 

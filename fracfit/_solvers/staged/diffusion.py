@@ -6,7 +6,8 @@ is untouched, so diffusion conserves people.
 
 from fracfit._solvers.compiler import jitable
 from fracfit._solvers.job import Job, evaluate_rates, open_job, order_of
-from fracfit._solvers.native import BYTES, LANES, ROW, combine, rows, vector
+from fracfit._solvers.lanes import BYTES, LANES, ROW, load, store, weigh, weigh_many
+from fracfit._solvers.native import rows, vector
 from fracfit._solvers.staged.linear import factor, substitute
 from fracfit._solvers.staged.stage import MAX_SWEEPS, integrate, is_hopeless, move_to, predict
 
@@ -25,7 +26,7 @@ def solve(address: int) -> int:
             _prepare(job, s, mode)
     predict(job)
     for sweep in range(MAX_SWEEPS):
-        evaluate_rates(job, LANES)
+        evaluate_rates(job)
         integrate(job, job.trial, job.history, job.f)
         for s in range(job.states):
             if _diffusion(job, s) != 0:
@@ -69,8 +70,8 @@ def _diffuse(job: Job, s: int) -> None:
     """Add one state's diffusion to f."""
     modes, stride = job.scratch + job.size * _ENTRY + _SYSTEM + ROW, job.states * ROW
     for m in range(job.cells):
-        combine(job.work, job.zero, 1.0, job.cosines + m * job.cells * BYTES, job.trial + s * ROW, job.cells, stride)
-        combine(modes + m * ROW, job.zero, 1.0, job.work, job.scratch + (m * job.states + s) * _ENTRY, LANES, ROW)
+        store(job.work, weigh_many(job.cosines + m * job.cells * BYTES, job.trial + s * ROW, job.cells, stride))
+        store(modes + m * ROW, weigh(job.work, job.scratch + (m * job.states + s) * _ENTRY, ROW))
     for cell in range(job.cells):
         f = job.f + cell * stride + s * ROW
-        combine(f, f, 1.0, job.cosines + (job.cells + cell) * job.cells * BYTES, modes, job.cells, ROW)
+        store(f, load(f) + weigh_many(job.cosines + (job.cells + cell) * job.cells * BYTES, modes, job.cells, ROW))

@@ -2,7 +2,7 @@
 
 from fracfit._solvers.compiler import jitable
 from fracfit._solvers.job import Job, order_of
-from fracfit._solvers.native import LANES, matrix, rows, vector
+from fracfit._solvers.lanes import BYTES, LANES, ROW, Row, load, number_at, spread, total
 from fracfit._solvers.staged.nodes import AT_START, HIGHEST
 from fracfit._solvers.staged.stage import noise_floor
 
@@ -13,17 +13,15 @@ _QUADRATURE = 0.1  # the error of the integral of t^alpha over a stage, as a sha
 @jitable
 def stage_error(job: Job, floor: float) -> float:
     """From the polynomial's last coefficient, and from how far it misses the end of the stage before."""
-    y, last, worst = rows(job.y, job.size), matrix(job.last, job.size, 2), 0.0
+    worst = 0.0
     for s in range(job.states):
-        error, size = 0.0, 0.0
-        for i in range(s, job.size, job.states):
-            highest, jump = 0.0, -last[i, 0]
-            for j in range(LANES):
-                highest += HIGHEST[j] * y[i, j]
-                jump += AT_START[j] * y[i, j]
-                size += abs(y[i, j])
-            error += max(abs(highest), abs(jump))
-        worst = max(worst, error / (size / LANES + 10 * noise_floor(job, s) + floor))
+        error, size = 0.0, spread(0.0)
+        for cell in range(job.cells):
+            i = cell * job.states + s
+            y = load(job.y + i * ROW)
+            jump = total(y * load(AT_START.ctypes.data)) - number_at(job.last + 2 * i * BYTES)
+            error, size = error + max(_highest(y), abs(jump)), size + abs(y)
+        worst = max(worst, error / (total(size) / LANES + 10 * noise_floor(job, s) + floor))
     return _NEXT_TERM * worst / job.accuracy
 
 
@@ -33,29 +31,31 @@ def first_stage_error(job: Job, h: float, gap: float, floor: float) -> float:
 
     No output lies inside this stage, so what counts is the error of its integral of f, as felt `gap` days on.
     """
-    y, f, last = rows(job.y, job.size), rows(job.f, job.size), matrix(job.last, job.size, 2)
-    reach, worst = vector(job.reach, job.states), 0.0
+    worst, order, growth = 0.0, 0.0, 1.0
     for s in range(job.states):
-        span = reach[s] * (gap / h) ** order_of(job, s)
-        error, size = 0.0, 0.0
-        for i in range(s, job.size, job.states):
-            highest = 0.0
-            for j in range(LANES):
-                highest += HIGHEST[j] * f[i, j]
-                size += abs(y[i, j]) if last[i, 0] != 0 else span * abs(f[i, j])
-            error += abs(highest) * span * h / gap
-        worst = max(worst, error / (size / LANES + 10 * noise_floor(job, s) + floor))
+        if order_of(job, s) != order:
+            order, growth = order_of(job, s), (gap / h) ** order_of(job, s)
+        span, error, size = number_at(job.reach + s * BYTES) * growth, 0.0, spread(0.0)
+        for cell in range(job.cells):
+            i = cell * job.states + s
+            f = load(job.f + i * ROW)
+            size = size + abs(load(job.y + i * ROW) if number_at(job.last + 2 * i * BYTES) != 0 else span * f)
+            error += _highest(f) * span * h / gap
+        worst = max(worst, error / (total(size) / LANES + 10 * noise_floor(job, s) + floor))
     return _QUADRATURE * worst / job.accuracy
 
 
 @jitable
 def output_error(job: Job, floor: float) -> float:
     """An observed expression may vary faster than the states do."""
-    g, peak, worst = rows(job.g, job.outputs), vector(job.peak, job.states + job.outputs), 0.0
+    worst = 0.0
     for o in range(job.outputs if job.observe else 0):
-        highest, size = 0.0, 0.0
-        for j in range(LANES):
-            highest += HIGHEST[j] * g[o, j]
-            size += abs(g[o, j])
-        worst = max(worst, abs(highest) / (size / LANES + 1e-10 * peak[job.states + o] / job.accuracy + floor + 1e-290))
+        g, noise = load(job.g + o * ROW), 1e-10 * number_at(job.peak + (job.states + o) * BYTES) / job.accuracy
+        worst = max(worst, _highest(g) / (total(abs(g)) / LANES + noise + floor + 1e-290))
     return _NEXT_TERM * worst / job.accuracy
+
+
+@jitable
+def _highest(values: Row) -> float:
+    """The size of the last Legendre coefficient."""
+    return abs(total(values * load(HIGHEST.ctypes.data)))

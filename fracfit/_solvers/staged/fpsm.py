@@ -7,7 +7,8 @@ powers because they are well conditioned.
 
 from fracfit._solvers.compiler import jitable
 from fracfit._solvers.job import Job, evaluate_rates, open_job
-from fracfit._solvers.native import LANES, ROW, combine, vector
+from fracfit._solvers.lanes import LANES, ROW, load, store, weigh
+from fracfit._solvers.native import vector
 from fracfit._solvers.staged.nodes import TO_LEGENDRE
 from fracfit._solvers.staged.stage import MAX_SWEEPS, is_hopeless, move_to, predict
 
@@ -17,7 +18,7 @@ def solve(address: int) -> int:
     predict(job)
     for sweep in range(MAX_SWEEPS):
         terms = min(LANES, sweep + 3)
-        evaluate_rates(job, LANES)
+        evaluate_rates(job)
         _equate(job, terms)
         mismatch = move_to(job, job.trial)
         if mismatch <= 1 and terms == LANES:
@@ -31,7 +32,8 @@ def solve(address: int) -> int:
 def _equate(job: Job, terms: int) -> None:
     coefficients, reach = vector(job.work, LANES), vector(job.reach, job.states)
     for s in range(job.states):
-        combine(job.work, job.zero, 1.0, job.f + s * ROW, TO_LEGENDRE.ctypes.data, LANES, ROW)
+        store(job.work, weigh(job.f + s * ROW, TO_LEGENDRE.ctypes.data, ROW))
         for k in range(terms, LANES):
             coefficients[k] = 0.0
-        combine(job.trial + s * ROW, job.history + s * ROW, reach[s], job.work, job.basis + s * LANES * ROW, LANES, ROW)
+        integral = reach[s] * weigh(job.work, job.basis + s * LANES * ROW, ROW)
+        store(job.trial + s * ROW, load(job.history + s * ROW) + integral)

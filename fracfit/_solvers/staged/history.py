@@ -6,13 +6,17 @@ few values, and one table serves all the stages of a stretch: row `k + 2 (DEPTH 
 
 import math
 
+import numpy as np
+
 from fracfit._solvers.compiler import jitable
 from fracfit._solvers.job import DEPTH, Job, order_of
-from fracfit._solvers.memory import MODES, SLOWEST, SPACING, slowest_rate
-from fracfit._solvers.native import BYTES, LANES, ROW, combine, matrix, rows, vector
+from fracfit._solvers.lanes import BYTES, LANES, ROW, load, number_at, store, weigh, weigh_many
+from fracfit._solvers.memory import MODES, SPACING, slowest_rate
+from fracfit._solvers.native import matrix, rows, vector
 from fracfit._solvers.staged.nodes import FROM_FIRST_HALF, FROM_SECOND_HALF, NODES, QUADRATURE, TO_LEGENDRE
 
 TABLE = MODES + 2 * DEPTH
+_LOG_NODES = np.log(NODES)
 _FORGOTTEN = 28 / NODES[0]  # rate times length at which an exponential is gone by the first node
 
 
@@ -23,11 +27,12 @@ def tabulate(job: Job, length: float) -> None:
     Each row follows from the one with half its z, with no exponential to evaluate. The last row of `moments` is the
     decay over a whole stage.
     """
+    update_memory(job, MODES)  # while the old table still stands
     if job.tabulated == length:
         return
-    job.tabulated = length
+    job.tabulated, job.alive = length, math.ceil(math.log(_FORGOTTEN / (slowest_rate(job) * length)) / SPACING)
     decays, moments = rows(job.decays, TABLE), matrix(job.moments, LANES + 1, TABLE)
-    work = rows(job.work, 3)
+    work = rows(job.work, 2)
     for parity in range(2):
         z = slowest_rate(job) * length * 2.0**-DEPTH * math.exp(parity * SPACING)
         for i in range(LANES):
@@ -37,9 +42,8 @@ def tabulate(job: Job, length: float) -> None:
                 decays[r, i], moments[i, r] = 1 + work[0, i], work[1, i]
                 work[0, i] *= 1 + decays[r, i]
             moments[LANES, r] = decays[r, LANES - 1]
-            half, doubled = job.work + ROW, job.work + 2 * ROW
-            combine(doubled, job.zero, moments[LANES, r] / 2, half, FROM_FIRST_HALF.ctypes.data, LANES, ROW)
-            combine(half, doubled, 0.5, half, FROM_SECOND_HALF.ctypes.data, LANES, ROW)
+            early = weigh(job.work + ROW, FROM_FIRST_HALF.ctypes.data, ROW) * moments[LANES, r]
+            store(job.work + ROW, 0.5 * (early + weigh(job.work + ROW, FROM_SECOND_HALF.ctypes.data, ROW)))
 
 
 @jitable
@@ -48,25 +52,24 @@ def set_local_weights(job: Job) -> None:
 
     J^a P_k(2x - 1) = k! / Gamma(k + a + 1) x^a P_k^(-a, a)(2x - 1), a Jacobi polynomial.
     """
-    basis, local = rows(job.basis, job.states * LANES), rows(job.local, job.states * LANES)
     for s in range(job.states):
         a, top = order_of(job, s), s * LANES
         if s and a == order_of(job, s - 1):
-            for k in range(top, top + LANES):
-                for i in range(LANES):
-                    basis[k, i], local[k, i] = basis[k - LANES, i], local[k - LANES, i]
+            for row in range(top * ROW, (top + LANES) * ROW, ROW):
+                store(job.basis + row, load(job.basis + row - LANES * ROW))
+                store(job.local + row, load(job.local + row - LANES * ROW))
             continue
         _integrate_legendre(job.basis + top * ROW, a)
         for j in range(LANES):
             row = TO_LEGENDRE.ctypes.data + j * ROW
-            combine(job.local + (top + j) * ROW, job.zero, 1.0, row, job.basis + top * ROW, LANES, ROW)
+            store(job.local + (top + j) * ROW, weigh(row, job.basis + top * ROW, ROW))
 
 
 @jitable
 def _integrate_legendre(address: int, a: float) -> None:
     basis, scale = rows(address, LANES), 1 / math.gamma(a + 1)
     for i in range(LANES):
-        basis[0, i] = scale * NODES[i] ** a
+        basis[0, i] = scale * math.exp(a * _LOG_NODES[i])
         basis[1, i] = basis[0, i] * (2 * NODES[i] - 1 - a) / (1 + a)
     for k in range(2, LANES):
         near, far = (2 * k - 1) / (k + a), (k - 1 - a) / (k + a)
@@ -75,31 +78,46 @@ def _integrate_legendre(address: int, a: float) -> None:
 
 
 @jitable
+def modes_alive(job: Job, level: int) -> int:
+    """How many exponentials, in whole rows, last until the first node of a stage at this level."""
+    return min(MODES, (job.alive + 2 * level + LANES - 1) // LANES * LANES)
+
+
+@jitable
 def recall(job: Job, level: int, h: float) -> None:
     """history = y(0) + the fractional integral of all earlier stages, at this stage's nodes; reach = gain h^alpha."""
-    log_h = math.log(h)
-    modes = min(MODES, 2 * math.ceil((math.log(_FORGOTTEN / SLOWEST * (job.end - job.begin)) - log_h) / SPACING / 2))
-    table = job.decays + 2 * (DEPTH - level) * ROW
-    history, y0 = rows(job.history, job.size), vector(job.y0, job.size)
+    modes, table = modes_alive(job, level), job.decays + 2 * (DEPTH - level) * ROW
+    update_memory(job, modes)
     for i in range(job.size):
-        for j in range(LANES):
-            history[i, j] = y0[i]
-        combine(job.history + i * ROW, job.history + i * ROW, 1.0, job.memory + i * MODES * BYTES, table, modes, ROW)
+        past = weigh_many(job.memory + i * MODES * BYTES, table, modes, ROW)
+        store(job.history + i * ROW, past + number_at(job.y0 + i * BYTES))
     reach, gain = vector(job.reach, job.states), vector(job.gain, job.states)
     for s in range(job.states):
         same = s > 0 and order_of(job, s) == order_of(job, s - 1)
-        reach[s] = reach[s - 1] if same else gain[s] * math.exp(order_of(job, s) * log_h)
+        reach[s] = reach[s - 1] if same else gain[s] * h ** order_of(job, s)
 
 
 @jitable
 def remember(job: Job, level: int, h: float) -> None:
-    """Decay the memory over a stage, and add that stage's f."""
-    moments = job.moments + 2 * (DEPTH - level) * BYTES
-    decay, gained = vector(moments + LANES * TABLE * BYTES, MODES), vector(job.work, MODES)
-    for i in range(job.size):
-        for k in range(0, MODES * BYTES, ROW):
-            combine(job.work + k, job.zero, h, job.f + i * ROW, moments + k, LANES, TABLE * BYTES)
-        memory = vector(job.memory + i * MODES * BYTES, MODES)
-        weights = vector(job.weights + (i % job.states) * MODES * BYTES, MODES)
-        for k in range(MODES):
-            memory[k] = memory[k] * decay[k] + weights[k] * gained[k]
+    """Keep a finished stage's f. The exponentials that outlast the stage take it in now, and faster ones on demand."""
+    for row in range(0, job.size * ROW, ROW):
+        store(job.newest + row, h * load(job.f + row))
+    job.newest_level, job.current = level, 0
+    update_memory(job, modes_alive(job, level))
+
+
+@jitable
+def update_memory(job: Job, modes: int) -> None:
+    """Bring the first `modes` exponentials up to the end of the newest stage: decay them over it, and add its f."""
+    moments = job.moments + 2 * (DEPTH - job.newest_level) * BYTES
+    for k in range(job.current * BYTES, modes * BYTES, ROW):
+        decay = load(moments + LANES * TABLE * BYTES + k)
+        for cell in range(job.cells):
+            for s in range(job.states):
+                i = cell * job.states + s
+                gained = load(job.weights + s * MODES * BYTES + k) * weigh(
+                    job.newest + i * ROW, moments + k, TABLE * BYTES
+                )
+                memory = job.memory + i * MODES * BYTES + k
+                store(memory, decay * load(memory) + gained)
+    job.current = max(job.current, modes)

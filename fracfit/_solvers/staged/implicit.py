@@ -2,11 +2,10 @@
 
 import math
 
-import numpy as np
-
 from fracfit._solvers.compiler import jitable
 from fracfit._solvers.job import Job, evaluate_rates, open_job
-from fracfit._solvers.native import BYTES, LANES, ROW, call, matrix, rows, vector
+from fracfit._solvers.lanes import BYTES, LANES, ROW, load, store
+from fracfit._solvers.native import call, matrix, rows, vector
 from fracfit._solvers.staged.linear import factor, substitute
 from fracfit._solvers.staged.stage import hold, integrate, move_to
 
@@ -43,7 +42,7 @@ def solve(address: int) -> int:
 def _assemble(job: Job, address: int) -> None:
     """I - J^alpha df/dy."""
     n = job.size
-    call(job.jacobian, (job.t, job.y, job.p, job.scratch, np.int64(LANES)))
+    call(job.jacobian, (job.t, job.y, job.p, job.scratch))
     jacobian, system = rows(job.scratch, n * n), matrix(address, n * LANES, n * LANES)
     local, reach = rows(job.local, n * LANES), vector(job.reach, n)
     for entry in range(n * n):
@@ -58,20 +57,18 @@ def _assemble(job: Job, address: int) -> None:
 
 
 @jitable
-def _iterate(job: Job, system: int, pivots: int, address: int) -> float:
+def _iterate(job: Job, system: int, pivots: int, update: int) -> float:
     """One Newton step. f moves along the Jacobian: evaluating it anew would magnify what is left of the error."""
     n = job.size
-    y, f, trial, update = rows(job.y, n), rows(job.f, n), rows(job.trial, n), rows(address, n)
-    evaluate_rates(job, LANES)
-    integrate(job, address, job.history, job.f)
+    evaluate_rates(job)
+    integrate(job, update, job.history, job.f)
+    for row in range(0, n * ROW, ROW):
+        store(update + row, load(update + row) - load(job.y + row))
+    substitute(system, pivots, n * LANES, update)
     for s in range(n):
-        for j in range(LANES):
-            update[s, j] -= y[s, j]
-    substitute(system, pivots, n * LANES, address)
-    jacobian = rows(job.scratch, n * n)
-    for s in range(n):
-        for j in range(LANES):
-            trial[s, j] = y[s, j] + update[s, j]
-            for r in range(n):
-                f[s, j] += jacobian[s * n + r, j] * update[r, j]
+        f = load(job.f + s * ROW)
+        for r in range(n):
+            f = f + load(job.scratch + (s * n + r) * ROW) * load(update + r * ROW)
+        store(job.f + s * ROW, f)
+        store(job.trial + s * ROW, load(job.y + s * ROW) + load(update + s * ROW))
     return move_to(job, job.trial)

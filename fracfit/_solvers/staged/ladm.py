@@ -4,7 +4,8 @@ Dividing a Laplace transform by s^alpha and inverting it is J^alpha, which the s
 """
 
 from fracfit._solvers.job import open_job
-from fracfit._solvers.native import LANES, vector
+from fracfit._solvers.lanes import LANES
+from fracfit._solvers.native import vector
 from fracfit._solvers.staged.terms import add_terms, term_of
 
 

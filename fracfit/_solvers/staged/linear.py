@@ -1,7 +1,8 @@
 """Small dense linear systems inside kernels, where a call to LAPACK would cost more than the solve."""
 
 from fracfit._solvers.compiler import jitable
-from fracfit._solvers.native import BYTES, LANES, ROW, combine, integers, matrix, vector
+from fracfit._solvers.lanes import BYTES, LANES, ROW, load, store, weigh
+from fracfit._solvers.native import integers, matrix, vector
 
 
 @jitable
@@ -32,7 +33,7 @@ def _update_right(address: int, size: int, corner: int, work: int) -> None:
             multipliers[k] = a[i, corner + k] if corner + k < i else 0.0
         for column in range((corner + LANES) * BYTES, size * BYTES, ROW):
             row = address + i * size * BYTES + column
-            combine(row, row, -1.0, work, address + corner * size * BYTES + column, LANES, size * BYTES)
+            store(row, load(row) - weigh(work, address + corner * size * BYTES + column, size * BYTES))
 
 
 @jitable

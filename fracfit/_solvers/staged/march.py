@@ -7,6 +7,8 @@ the start and towards each switch, where the solution is not smooth.
 import math
 from typing import Any
 
+import numpy as np
+
 from fracfit._solvers.compiler import jitable
 from fracfit._solvers.job import (
     DEPTH,
@@ -22,15 +24,19 @@ from fracfit._solvers.job import (
     row_address,
     row_result,
 )
+from fracfit._solvers.lanes import BYTES, LANES, ROW, Row, load, number_at, spread, store, total, weigh
 from fracfit._solvers.memory import MODES, set_weights
-from fracfit._solvers.native import LANES, ROW, call, combine, matrix, rows, vector
+from fracfit._solvers.native import call, matrix, rows, vector
 from fracfit._solvers.staged.error import first_stage_error, output_error, stage_error
 from fracfit._solvers.staged.history import recall, remember, set_local_weights, tabulate
 from fracfit._solvers.staged.nodes import NODES, TO_POWERS
+from fracfit._solvers.staged.stage import set_floor
 
 MAX_STEPS = 400_000
 _WHOLE = 2**DEPTH
 _UNSOLVED = math.inf
+_INTEGRATING = 0.5 / np.arange(1, LANES + 1)
+_AT_MINUS_ONE = (-1.0) ** np.arange(LANES)
 
 
 def march(address: int, parameters: int, out: int, count: int) -> int:
@@ -67,6 +73,9 @@ def _forget(job: Job) -> None:
         memory[i] = 0.0
     for i in range(peak.size):
         peak[i] = 0.0
+    for s in range(job.states):
+        set_floor(job, s, 0.0)
+    job.current = MODES
     last, y0 = matrix(job.last, job.size, 2), vector(job.y0, job.size)
     for i in range(job.size):
         last[i, 0], last[i, 1] = y0[i], 0.0
@@ -116,13 +125,11 @@ def _fallback_pays(job: Job, start: float, h: float) -> bool:
 @jitable
 def _attempt(job: Job, method: int, level: int, start: float, h: float, gap: float, shortest: bool) -> float:
     """Solve one stage. Returns its error; `gap` is above zero on a stretch's first stage."""
-    t = vector(job.t, LANES)
-    for j in range(LANES):
-        t[j] = start + h * NODES[j]
+    store(job.t, start + h * load(NODES.ctypes.data))
     recall(job, level, h)
     if not call(method, (job.address,)):
         return _UNSOLVED
-    evaluate_outputs(job, LANES)
+    evaluate_outputs(job)
     floor = 1.0 if shortest else 0.0  # a state that leaves zero at a kink never meets a relative tolerance there
     if gap > 0:
         return first_stage_error(job, h, max(gap, h), floor)
@@ -138,9 +145,12 @@ def _accept(job: Job, level: int, start: float, stop: float, h: float, sample: i
         matrix(job.last, job.size, 2),
     )
     peak = vector(job.peak, job.states + job.outputs)
-    for i in range(job.size):
-        last[i, 0], last[i, 1] = y[i, LANES - 1], f[i, LANES - 1]
-        peak[i % job.states] = max(peak[i % job.states], abs(last[i, 0]))
+    for s in range(job.states):
+        for cell in range(job.cells):
+            i = cell * job.states + s
+            last[i, 0], last[i, 1] = y[i, LANES - 1], f[i, LANES - 1]
+            peak[s] = max(peak[s], abs(last[i, 0]))
+        set_floor(job, s, peak[s])
     for o in range(job.outputs):
         peak[job.states + o] = max(peak[job.states + o], abs(g[o, LANES - 1]))
     remember(job, level, h)
@@ -149,32 +159,34 @@ def _accept(job: Job, level: int, start: float, stop: float, h: float, sample: i
     while following < job.samples and times[following] <= stop:
         following += 1
     for o in range(job.outputs if following > sample else job.flows):
-        combine(job.work, job.zero, 1.0, job.g + o * ROW, TO_POWERS.ctypes.data, LANES, ROW)
+        store(job.work, weigh(job.g + o * ROW, TO_POWERS.ctypes.data, ROW))
         _record(job, o, start, h, sample, following, out)
     return following
 
 
 @jitable
 def _record(job: Job, o: int, start: float, h: float, first: int, following: int, out: Any) -> None:
-    """Read a level from its polynomial, whose powers are in `work`, or integrate a flow between the output times."""
-    times, powers = vector(job.times, job.samples), vector(job.work, LANES)
-    if o >= job.flows:
-        for i in range(first, following):
-            out[o, i] = _horner(powers, (times[i] - start) * (2 / h) - 1)
-        return
-    for k in range(LANES):
-        powers[k] *= 0.5 * h / (k + 1)
-    before = -_horner(powers, -1.0)
-    for i in range(first, min(following + 1, job.samples)):
-        xi = min(1.0, (times[i] - start) * (2 / h) - 1)
-        integral = xi * _horner(powers, xi)
-        out[o, i] += integral - before
-        before = integral
+    """Read a level from its polynomial, whose powers are in `work`, or integrate a flow between the output times.
+
+    Times are taken a row at once; the array of them is padded for it.
+    """
+    is_flow, values, before = o < job.flows, vector(job.work + ROW, LANES), 0.0
+    if is_flow:
+        store(job.work, load(job.work) * load(_INTEGRATING.ctypes.data) * h)
+        before = -total(load(job.work) * load(_AT_MINUS_ONE.ctypes.data))
+    stop = min(following + is_flow, job.samples)
+    for block in range(first, stop, LANES):
+        xi = np.minimum((load(job.times + block * BYTES) - start) * (2 / h) - 1, 1.0)
+        store(job.work + ROW, _horner(job.work, xi) * (xi if is_flow else spread(1.0)))
+        target = vector(out.ctypes.data + (o * job.samples + block) * BYTES, LANES)
+        for j in range(min(LANES, stop - block)):
+            target[j] = target[j] + values[j] - before if is_flow else values[j]
+            before = values[j]
 
 
 @jitable
-def _horner(powers: Any, x: float) -> float:
-    total = powers[LANES - 1]
+def _horner(powers: int, x: Row) -> Row:
+    result = spread(number_at(powers + (LANES - 1) * BYTES))
     for k in range(1, LANES):
-        total = total * x + powers[LANES - 1 - k]
-    return total
+        result = result * x + number_at(powers + (LANES - 1 - k) * BYTES)
+    return result

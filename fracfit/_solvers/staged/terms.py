@@ -5,7 +5,8 @@ from typing import Any
 from fracfit._solvers.arithmetic import INPUT, NUMBER, STATE, TIME, WIDTH, advance, open_series
 from fracfit._solvers.compiler import jitable
 from fracfit._solvers.job import Job, evaluate_rates
-from fracfit._solvers.native import LANES, ROW, matrix, rows, vector
+from fracfit._solvers.lanes import LANES, ROW
+from fracfit._solvers.native import matrix, rows, vector
 from fracfit._solvers.staged.stage import integrate, is_hopeless, move_to
 
 MAX_TERMS = 40
@@ -69,6 +70,6 @@ def add_terms(job: Job, first: int) -> int:
 @jitable
 def _confirm(job: Job) -> int:
     """The sum must solve the equation itself: a series does not see a kink in abs, min or max."""
-    evaluate_rates(job, LANES)
+    evaluate_rates(job)
     integrate(job, job.trial, job.history, job.f)
     return int(move_to(job, job.trial) <= 4)
