@@ -29,9 +29,7 @@ def sampler_warnings(posterior: Posterior) -> Iterator[str]:
     if not posterior.converged:
         yield (
             f"The sampler has not converged within its budget of {posterior.max_steps:,} steps, so the intervals are "
-            f"not reliable. For {', '.join(posterior.unconverged)}, the effective sample size is as low as "
-            f"{min(posterior.ess.values()):.0f} (needed: {posterior.target_ess}) and R-hat as high as "
-            f"{max(posterior.rhat.values()):.3f} (needed: {RHAT}). Continue with --resume --max-steps "
+            f"not reliable. For {', '.join(posterior.unconverged)}, {_shortfall(posterior)}. Continue with --resume --max-steps "
             f"{4 * posterior.max_steps}, or fix a parameter that the data do not determine."
         )
     if posterior.failed > _FAILED_SHARE:
@@ -39,6 +37,16 @@ def sampler_warnings(posterior: Posterior) -> Iterator[str]:
             f"The solve failed for {posterior.failed:.1%} of the sampler's proposals, which were rejected. If the "
             "equations hold there, the posterior is cut short: use the solver auto, or narrow the bounds."
         )
+
+
+def _shortfall(posterior: Posterior) -> str:
+    ess, rhat = min(posterior.ess.values()), max(posterior.rhat.values())
+    failures = {
+        f"the effective sample size is as low as {ess:.0f} (needed: {posterior.target_ess})": ess
+        < posterior.target_ess,
+        f"R-hat is as high as {rhat:.3f} (needed: {RHAT})": rhat > RHAT,
+    }
+    return " and ".join(text for text, failed in failures.items() if failed)
 
 
 def _labelled(best: Optimum, classical: Optimum | None) -> list[tuple[str, Optimum]]:

@@ -25,6 +25,16 @@ def derived_quantities(study: Study, values: Mapping[str, Any]) -> dict[str, Any
     return quantities
 
 
+def derived_warnings(study: Study, values: dict[str, float]) -> list[str]:
+    """Why a model that declares its infected states has no R0."""
+    try:
+        if "R0" not in study.derived and "R0" not in study.parameters:
+            reproduction_numbers(study.model, opening_values(study) | values)
+    except FracfitError as error:
+        return [str(error)]
+    return []
+
+
 def derived_summary(study: Study, values: dict[str, float], posterior: Posterior | None) -> dict[str, Any]:
     summary: dict[str, Any] = {name: {"estimate": float(v)} for name, v in derived_quantities(study, values).items()}
     for name, draws in (derived_quantities(study, values | posterior.columns) if posterior else {}).items():

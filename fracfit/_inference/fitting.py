@@ -10,7 +10,7 @@ from fracfit._errors import SolverError
 from fracfit._inference.cautions import sampler_warnings, search_warnings
 from fracfit._inference.conservation import conservation_warning
 from fracfit._inference.curves import curves, rows_of
-from fracfit._inference.derived import derived_summary
+from fracfit._inference.derived import derived_summary, derived_warnings
 from fracfit._inference.identifiability import flat_directions, identifiability_warnings, prior_only
 from fracfit._inference.maximum import Maximum, Optimum, maximise
 from fracfit._inference.posterior import ESS, Posterior, central
@@ -67,6 +67,7 @@ def record_of(maximum: Maximum, posterior: Posterior | None, seed: int) -> Recor
         *residual_warnings(study, table),
         *identifiability_warnings(study, flat, like_prior),
         *conservation_warning(study, best.values, study.dataset.days),
+        *derived_warnings(study, best.values),
         *study.warnings,
     ]
     header = {

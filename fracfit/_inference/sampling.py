@@ -23,6 +23,7 @@ from fracfit._solvers.problem import Array
 MAX_STEPS = 8192
 MAX_ESS = 15_000
 ENSEMBLES = 4
+_FEWEST_WALKERS = 32
 _KEPT = 64
 _WARM_UP = _WINDOW = 4
 MIN_STEPS = _KEPT * 2
@@ -56,6 +57,7 @@ def sample(
     likelihood: Likelihood, peaks: Sequence[Peak], runner: Runner, seed: int, ess: int = ESS, max_steps: int = MAX_STEPS
 ) -> Posterior:
     cube = Cube(likelihood.study)
+    ess = ess * _walkers(cube) // _FEWEST_WALKERS  # many walkers that have barely moved must not add up to a pass
     rounds: list[list[Arrays]] = []
     with bar("Sampling", 1.0) as update:
         for number in count():
@@ -75,6 +77,10 @@ def sample(
             done = max(steps / max_steps, min(worst / ess, (RHAT - 1) / max(rhat - 1, 1e-9)))
             update(0.5 + 0.5 * done, f"{steps} of at most {max_steps} steps, ESS {worst:.0f}, R-hat {rhat:.3f}")
     return posterior
+
+
+def _walkers(cube: Cube) -> int:
+    return max(_FEWEST_WALKERS, 4 * len(cube))
 
 
 def _thin(number: int) -> int:
@@ -120,7 +126,7 @@ def _advance(
 def _scattered(target: _Target, peaks: Sequence[Peak], rng: np.random.Generator) -> Array:
     """Walkers around the peaks, wider than the curvature there suggests. One that lands far down is drawn nearer."""
     cube = target.cube
-    walkers = max(32, 4 * len(cube))
+    walkers = _walkers(cube)
     centres = np.array([cube.point(peak.values) for peak in peaks])
     problem = LeastSquares(target.likelihood, cube)
     roots = np.array(

@@ -27,7 +27,7 @@ def locate(name: str | Path, folder: Path, beside: Path | None = None) -> Path:
     text = str(name).strip()
     for spelling in (text, text.replace("\\", "/")):
         path = folder / Path(spelling).expanduser()
-        if _is_file(path) and path != beside:
+        if _is_file(path) and path != beside and spelling not in bundled:
             return path
     if text.lower() in bundled:
         return bundled[text.lower()]
