@@ -47,7 +47,7 @@ class Single:
                 f"until t = {times.max():g}. Use a staged solver, which lasts: leave out --single-series and --terms. "
                 "Or ask for fewer days; more terms or a looser tolerance may gain a little."
             )
-        return self.approximant(times - self.begin)
+        return self.approximant(np.maximum(times - self.begin, 0))
 
     def pade(self, above: int, below: int) -> "Single":
         name = f"[{above}/{below}] Pade approximant of the {self.name}"
