@@ -181,8 +181,15 @@ def _fetched(future: Any, lost: Any) -> Any:
         raise FracfitError(f"{KILLED} Then run the same command with --resume.") from None
     except (CancelledError, OSError) as error:
         raise FracfitError(
-            f"The Dask scheduler was lost, or dropped the work ({type(error).__name__}). Check that it is running and "
-            "has fracfit installed, then run the same command with --resume."
+            f"The Dask scheduler was lost, or dropped the work ({type(error).__name__}). Check that it is running, "
+            "then run the same command with --resume."
+        ) from None
+    except (ImportError, RuntimeError) as error:
+        if not isinstance(error, ImportError) and "deserialization" not in str(error):
+            raise
+        raise FracfitError(
+            "The Dask cluster could not read the work. Install the same fracfit and libraries on its scheduler and "
+            "workers as here."
         ) from None
 
 

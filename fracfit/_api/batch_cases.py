@@ -65,12 +65,12 @@ def crossed(sources: Any, model: Any, country: Any, window: Any, solver: Any, ov
 def labels_of(cases: list[Case]) -> list[str]:
     """Each case's name, from the choices that vary. Those that are still alike are numbered."""
     varies = [len(set(column)) > 1 for column in zip(*(case.parts for case in cases), strict=True)]
-    names = [", ".join(p for p, v in zip(c.parts, varies, strict=True) if v) or c.asked["study"] for c in cases]
+    names = [", ".join(p for p, v in zip(c.parts, varies, strict=True) if p and v) or c.asked["study"] for c in cases]
     return [name if names.count(name) == 1 else f"{name} ({i})" for i, name in enumerate(names, 1)]
 
 
 def folder_name(number: int, label: str) -> str:
-    return f"{number:03}-{re.sub(r'[^a-z0-9]+', '-', label.lower())[:60]}".rstrip("-")
+    return re.sub(r"[^a-z0-9]+", "-", f"{number:03} {label.lower()}")[:64].rstrip("-")
 
 
 def _listed(choice: Any) -> list[Any]:

@@ -28,6 +28,7 @@ def batch(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit studies over countries, models, windows and solvers, for one table and one forest plot of alpha."""
-    keywords = run.keywords("batch") | {"model": model, "country": country, "window": window, "solver": solver}
-    keywords |= {"sample": sample, "starts": starts, "ess": ess, "max_steps": max_steps, "scheduler": scheduler}
-    show(fracfit.batch(studies, overrides=parse_settings(settings), **keywords), keywords["out"])
+    keywords = run.keywords("batch")
+    keywords.update(model=model, country=country, window=window, solver=solver, overrides=parse_settings(settings))
+    keywords.update(sample=sample, starts=starts, ess=ess, max_steps=max_steps, scheduler=scheduler)
+    show(fracfit.batch(studies, **keywords), keywords["out"])

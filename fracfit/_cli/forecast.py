@@ -39,9 +39,9 @@ def backtest(
     if origin and origins is not None:
         raise FracfitError("--origins spreads the origins and --origin names them. Give one or the other.")
     study = source.load()
-    keywords = run.keywords(f"{study.name}-backtest") | {"starts": starts, "ess": ess, "max_steps": max_steps}
-    chosen = origin or (6 if origins is None else origins)
-    show(fracfit.backtest(study, days=days, origins=chosen, **keywords), keywords["out"])
+    keywords, chosen = run.keywords(f"{study.name}-backtest"), origin or (6 if origins is None else origins)
+    result = fracfit.backtest(study, days=days, origins=chosen, starts=starts, ess=ess, max_steps=max_steps, **keywords)
+    show(result, keywords["out"])
 
 
 def _subfolder(run: Path, reuse: bool) -> Path:

@@ -23,7 +23,7 @@ def spread_origins(study: Study, count: int, days: int, earliest: float) -> list
     known = sum(np.searchsorted(series.end, ends, "right") for series in study.dataset.series.values())
     is_late = ends >= study.begin + earliest * (last - study.begin)
     usable = ends[is_late & (ends <= last - days) & (known >= len(study.free) + 2)]
-    places = np.linspace(len(usable) - 1, 0, count).round().astype(int) if len(usable) else []
+    places = np.linspace(len(usable) - 1, 0, min(count, len(usable))).round().astype(int)
     return np.unique(usable[places]).tolist()
 
 

@@ -5,12 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from fracfit._errors import FracfitError
 from fracfit._parallel import Ledger
 from fracfit._record import Record
-from fracfit._runs.checkpoint import fingerprint, remove_partials
+from fracfit._runs.checkpoint import digest, fingerprint, remove_partials
 from fracfit._runs.store import _forget_earlier_run, read_record, write_record
 from fracfit._study.study import Study
 
@@ -34,13 +32,15 @@ class Shelf:
                 raise FracfitError(
                     f"Cannot resume {self.folder}: the {key} of {name} changed. Restore it, or use another --out."
                 )
-        with suppress(FracfitError):
-            return read_record(self.folder / FITS / name)
-        return None
+        try:
+            fit = read_record(self.folder / FITS / name)
+        except FracfitError:
+            return None
+        return fit if made_from["result"] == digest(fit.header) else None
 
     def put(self, name: str, study: Study, fit: Record) -> None:
         write_fit(self.folder, name, fit)
-        self.ledger.put(name, {key: np.array(value) for key, value in fingerprint(study).items()})
+        self.ledger.put(name, fingerprint(study) | {"result": digest(fit.header)})
 
 
 def write_fit(batch: Path, name: str, fit: Record) -> None:

@@ -34,10 +34,11 @@ def digest(item: Any) -> str:
     return hashlib.sha256(json.dumps(plain(item), default=str, sort_keys=True).encode()).hexdigest()
 
 
-def remove_partials(folder: Path) -> None:
-    """What a killed process was writing. Folders below may be other runs, with live writers of their own."""
-    for partial in folder.glob(".*.partial"):
-        partial.unlink(missing_ok=True)
+def remove_partials(run: Path) -> None:
+    """What a killed process was writing. Other folders below may be runs with live writers of their own."""
+    for folder in (run, run / NAME, run / "figures"):
+        for partial in folder.glob(".*.partial"):
+            partial.unlink(missing_ok=True)
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Checkpoint:
     def start(self, identity: dict[str, Any]) -> None:
         """Begin afresh."""
         shutil.rmtree(self.folder, ignore_errors=True)
+        remove_partials(self.folder.parent)
         write_atomically(self._identity, json_text(identity))
 
     def resume(self, identity: dict[str, Any]) -> None:
@@ -75,8 +77,7 @@ class Checkpoint:
                 raise FracfitError(
                     f"Cannot resume {self.folder.parent}: the {key} changed{was}. Restore it, or use another --out."
                 )
-        for place in (self.folder, self.folder.parent, self.folder.parent / "figures"):
-            remove_partials(place)
+        remove_partials(self.folder.parent)
 
     @property
     def has_work(self) -> bool:
