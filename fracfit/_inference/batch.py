@@ -80,12 +80,12 @@ def _row(entry: Entry) -> dict[str, Any]:
         return asked | {"status": "failed", "error": entry.outcome}
     header, study = _header(entry), _study(entry)
     rival, sampler = header["classical"], header["sampler"]
+    window = {"start": study.day_label(0), "end": study.day_label(study.dataset.days - 1)}
     return {
         **asked,
         **_alpha(header),
         "country": study.dataset.country or "",
-        "start": study.day_label(0),
-        "end": study.day_label(study.dataset.days - 1),
+        **(window if study.dataset.start else {}),
         "solver": header["solver"]["name"],
         "status": "unconverged" if sampler and not sampler["converged"] else "ok",
         "log_likelihood": header["log_likelihood"],

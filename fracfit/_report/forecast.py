@@ -1,6 +1,7 @@
 """A forecast in words, as a figure and as a page."""
 
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,7 +11,7 @@ from matplotlib.axes import Axes
 from fracfit._errors import FracfitError, suggest
 from fracfit._record import Record
 from fracfit._report import figures
-from fracfit._report.numbers import count, interval, number, supported
+from fracfit._report.numbers import count, interval, supported
 from fracfit._report.page import Page, Picture, Section, Table
 from fracfit._report.sections import study_sections
 from fracfit._report.terminal import paragraph, text_table
@@ -115,10 +116,13 @@ def _shown(bands: pd.DataFrame, most: int) -> pd.DataFrame:
 
 
 def _median(row: dict[Any, Any]) -> str:
-    is_count = row["median"] % 1 == 0 and row["high"] - row["low"] < 10
-    return number(row["median"], 10) if is_count else supported(row["median"], row["low"], row["high"])
+    return _as_counts(supported(row["median"], row["low"], row["high"]), row["median"])
 
 
 def _span(low: float, high: float) -> str:
-    is_count = low % 1 == high % 1 == 0 and high - low < 10
-    return f"{number(low, 10)} to {number(high, 10)}" if is_count else interval(low, high)
+    return _as_counts(interval(low, high), low, high)
+
+
+def _as_counts(text: str, *values: float) -> str:
+    """Whole numbers lose their decimals."""
+    return re.sub(r"\.0+\b", "", text) if all(value % 1 == 0 for value in values) else text
