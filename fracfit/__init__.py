@@ -9,10 +9,19 @@ from typing import TYPE_CHECKING, Any
 from fracfit._version import __version__
 
 if TYPE_CHECKING:
+    from fracfit._api.analyze import analyze
+    from fracfit._api.backtest import backtest
+    from fracfit._api.batch import batch
+    from fracfit._api.compare import compare
     from fracfit._api.fit import fit
+    from fracfit._api.forecast import forecast
     from fracfit._api.objective import Objective
+    from fracfit._api.order import order
+    from fracfit._api.profile import profile
     from fracfit._api.result import Result, load_result, report
+    from fracfit._api.series import series
     from fracfit._api.simulate import Solver, simulate
+    from fracfit._api.starters import catalogue, init
     from fracfit._errors import FracfitError, SolverError
     from fracfit._loaders.frames import load_data, load_owid
     from fracfit._study.load import load_study
@@ -45,12 +54,22 @@ __all__ = [
     "SolverError",
     "Study",
     "__version__",
+    "analyze",
+    "backtest",
+    "batch",
+    "catalogue",
+    "compare",
     "fit",
+    "forecast",
+    "init",
     "load_data",
     "load_owid",
     "load_result",
     "load_study",
+    "order",
+    "profile",
     "report",
+    "series",
     "simulate",
 ]
 
@@ -58,7 +77,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"fracfit.{module}"), name)
+            return globals().setdefault(name, getattr(import_module(f"fracfit.{module}"), name))
     raise AttributeError(f"module 'fracfit' has no attribute {name!r}")
 
 

@@ -1,6 +1,6 @@
 """`fracfit.order` and its result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from fracfit._api.result import Result
@@ -8,7 +8,7 @@ from fracfit._api.running import Run, whole_number
 from fracfit._inference.order.assess import assess_order
 from fracfit._inference.search import STARTS
 from fracfit._runs.checkpoint import digest, fingerprint
-from fracfit._study.load import StudyLike, as_study
+from fracfit._study.load import Source, StudyLike, as_study
 from fracfit._study.variations import rival_of
 
 _FEWEST_REPLICATES = 20  # with fewer, no p-value can fall below 0.05
@@ -47,7 +47,7 @@ RESULT = OrderResult
 def order(
     study: StudyLike,
     *,
-    against: str | Path | Sequence[str | Path] = (),
+    against: Source | Sequence[Source] = (),
     bootstrap: int = 0,
     starts: int = STARTS,
     solver: str | None = None,
@@ -65,7 +65,7 @@ def order(
     alpha = 1, for a p-value that needs no approximation. The other keywords are those of `fit`.
     """
     loaded = as_study(study, solver)
-    rivals = [against] if isinstance(against, str | Path) else list(against)
+    rivals = [against] if isinstance(against, str | Path | Mapping) else list(against)
     replicates = bootstrap and whole_number("bootstrap", bootstrap, _FEWEST_REPLICATES, 1_000_000)
     starts = whole_number("starts", starts, 1, 10_000)
     identity = {"command": "order", **fingerprint(loaded), "number of starts": starts}

@@ -3,39 +3,33 @@
 import io
 import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
+from fracfit._cli.analyze import analyze
+from fracfit._cli.batch import batch
+from fracfit._cli.compare import compare
+from fracfit._cli.data import data
+from fracfit._cli.fit import fit, report
+from fracfit._cli.forecast import backtest, forecast
 from fracfit._cli.options import expanded
+from fracfit._cli.order import order, profile
 from fracfit._cli.output import note, say
+from fracfit._cli.simulate import simulate
+from fracfit._cli.starters import init, list_
 from fracfit._errors import FracfitError
 from fracfit._version import __version__
 
-_COMMANDS = {
-    "fit": "fit",
-    "order": "order",
-    "profile": "order",
-    "forecast": "forecast",
-    "backtest": "forecast",
-    "compare": "compare",
-    "batch": "batch",
-    "simulate": "simulate",
-    "analyze": "analyze",
-    "data": "data",
-    "report": "fit",
-    "init": "starters",
-    "list": "starters",
-}
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    *(fit, order, profile, forecast, backtest, compare, batch),
+    *(simulate, analyze, data, report, init, list_),
+)
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _name, _module in _COMMANDS.items():
-    if find_spec(f"fracfit._cli.{_module}"):  # TEMPORARY
-        _found = import_module(f"fracfit._cli.{_module}")
-        if _command := getattr(_found, _name, None) or getattr(_found, f"{_name}_", None):
-            app.command(_name)(expanded(_command))
+for _command in _COMMANDS:
+    app.command(_command.__name__.rstrip("_"))(expanded(_command))
 
 
 def _show_version(wanted: bool) -> None:

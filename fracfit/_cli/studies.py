@@ -6,7 +6,7 @@ from pathlib import Path
 from fracfit._cli.options import StudyOptions, parse_settings
 from fracfit._errors import FracfitError
 from fracfit._progress import shown
-from fracfit._study.load import as_study, load_study
+from fracfit._study.load import as_study, load_study, stack_of
 from fracfit._study.study import Study
 
 _DATA_OPTIONS = ("country", "start", "end", "interval", "population", "refresh", "offline")
@@ -27,11 +27,7 @@ def study_from(options: StudyOptions) -> Study:
 
 
 def _only_series(source: str) -> str:
-    from fracfit._study.files import locate, read_document
-    from fracfit._study.layers import stacked
-
-    path = locate(source, Path())
-    observed = list(stacked(read_document(path), path).document.get("observe", {}))
+    observed = list(stack_of(source)[0].document.get("observe", {}))
     if len(observed) != 1:
         raise FracfitError(
             f"--series needs a model that observes one series, and this one observes {len(observed)}. "

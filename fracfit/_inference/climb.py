@@ -35,15 +35,15 @@ class LeastSquares:
         self.likelihood, self.cube = likelihood, cube
         self.counts = np.array([len(term.y) for term in likelihood.terms])
         self.offset = 200.0 * self.counts.sum()  # keeps the normalising residual's square positive
+        self._axes = np.eye(len(cube) + 1, len(cube), -1)
+        self._latest: dict[bytes, tuple[Array, Array, Array]] = {}
 
     def residuals(self, point: Array) -> Array:
-        deviances, constants = self.likelihood.residuals(self.cube.rows(point[None]))
-        return np.concatenate([deviances[0], [np.sqrt(self.offset + constants.sum())], np.zeros(len(self.counts))])
+        deviances, constants, _ = self._around(point)
+        return np.concatenate([deviances[0], [np.sqrt(self.offset + constants[0].sum())], np.zeros(len(self.counts))])
 
     def jacobian(self, point: Array) -> Array:
-        """By forward differences, all solved in one compiled call."""
-        steps = np.where(point > 0.5, -_DIFFERENCE, _DIFFERENCE)
-        deviances, constants = self.likelihood.residuals(self.cube.rows(np.vstack([point, point + np.diag(steps)])))
+        deviances, constants, steps = self._around(point)
         slopes = (constants[1:] - constants[0]) / 2
         normalising = slopes.sum(axis=1, keepdims=True) / np.sqrt(self.offset + constants[0].sum())
         columns = np.hstack([deviances[1:] - deviances[0], normalising, slopes / np.sqrt(self.counts)]) / steps[:, None]
@@ -54,6 +54,14 @@ class LeastSquares:
         with np.errstate(all="ignore"):
             jacobian = self.jacobian(point)
         return jacobian.T @ jacobian
+
+    def _around(self, point: Array) -> tuple[Array, Array, Array]:
+        """The point and a forward difference along each axis, in one compiled call: most points need both."""
+        if (key := point.tobytes()) not in self._latest:
+            steps = np.where(point > 0.5, -_DIFFERENCE, _DIFFERENCE)
+            rows = self.cube.rows(point + self._axes * steps)
+            self._latest = {key: (*self.likelihood.residuals(rows), steps)}
+        return self._latest[key]
 
 
 def climb(

@@ -50,7 +50,7 @@ class _Target:
 class _Sampler(emcee.EnsembleSampler):
     def compute_log_prob(self, coords: Array) -> tuple[Array, None]:
         """emcee's own looks at each walker's result in Python, which takes as long as solving for it."""
-        return self.log_prob_fn(coords), None
+        return self.log_prob_fn.f(coords), None
 
 
 def sample(

@@ -83,8 +83,7 @@ def search_both(
     for _ in range(3):
         heights = np.array([found.best.log_likelihood for found in searches])
         tops = [[p.values for p in found.distinct(cube, 10, 2)] for found, cube in zip(searches, cubes, strict=True)]
-        crossed = [own[:1] + other for own, other in zip(tops, tops[::-1], strict=True)]
-        searches = _extended(searches, likelihood, cubes, crossed, runner)
+        searches = _extended(searches, likelihood, cubes, tops[::-1], runner)
         if all(found.best.log_likelihood <= h + SAME_HEIGHT for found, h in zip(searches, heights, strict=True)):
             break
     return searches[0], searches[-1]

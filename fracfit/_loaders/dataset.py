@@ -50,7 +50,8 @@ class Provenance:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Series on one clock. `start` is the day that begins at t = 0; None when the table counts days by number.
+    """Series on one clock. `start` is the day that begins at t = 0; None when the table counts days by number,
+    and `first_day` is then that day's number.
 
     `notes` lists every step taken on the way from the file. `warnings` lists what was left out or looks wrong.
     """
@@ -63,6 +64,7 @@ class Dataset:
     population: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    first_day: int = 0
 
     @property
     def days(self) -> int:

@@ -47,7 +47,7 @@ def load_with_window(
     start = dt.date.fromordinal(window.first) if table.dated else None
     provenance = replace(provenance, credit=provenance.credit or table.credit)
     dataset = Dataset(start, series, provenance, covariates, table.place, population, (*log.notes,), (*log.warnings,))
-    return dataset, window
+    return replace(dataset, first_day=0 if table.dated else window.first), window
 
 
 def _check_names(spec: DataSpec, requests: Sequence[Request], log: Log) -> None:

@@ -84,7 +84,7 @@ def time_axis(ax: Axes, study: Study | None, t: ArrayLike) -> Any:
     start, days = study.data.start if study and study.data else None, np.asarray(t, dtype=float)
     ax.set_xlabel("date" if start else "day")
     if start is None:
-        return days
+        return days + (study.data.first_day if study and study.data else 0)
     locator = dates.AutoDateLocator(minticks=3, maxticks=8)
     ax.xaxis_date()
     ax.xaxis.set_major_locator(locator)

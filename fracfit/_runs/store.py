@@ -44,7 +44,7 @@ def write_record(record: Record, folder: Path, report: Mapping[str, bytes]) -> N
         "tables": {name: column_kinds(table) for name, table in record.tables.items()},
         "files": sorted(files),
     }
-    stale = _forget_earlier_run(folder).difference(files)
+    stale = forget_earlier_run(folder).difference(files)
     for name, content in files.items():
         write_atomically(folder / name, content)
     for name in stale:
@@ -82,7 +82,7 @@ def _files(record: Record, folder: Path) -> dict[str, bytes | str]:
     return files
 
 
-def _forget_earlier_run(folder: Path) -> set[str]:
+def forget_earlier_run(folder: Path) -> set[str]:
     """Remove an earlier run's header, and return the files that it listed."""
     path = header_in(folder)
     if path is None:

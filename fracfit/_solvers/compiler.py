@@ -19,9 +19,11 @@ from typing import Any, TypeVar
 import llvmlite
 import numba
 import numpy as np
+from llvmlite.binding import Linkage
 from numba import types
 from numba.core import serialize
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.extending import register_jitable
 
 from fracfit._files import cache_folder, write_atomically
@@ -58,11 +60,32 @@ def compiled(function: Callable[..., int], content: str, reorder: bool = True) -
 
     options = _OPTIONS if reorder else _OPTIONS | {"fastmath": {"contract", "arcp"}}
     signature = ((types.int64,) * function.__code__.co_argcount, types.int64)
-    code = CFunc(function, signature, locals={}, options=dict(options))
+    code = CFunc(function, signature, locals={}, options=dict(options), pipeline_class=_Compiler)
     code._cache = _Entry(content + _kernel_sources())
     code.compile()
     _LOADED.append(code)
     return code.address
+
+
+class _Library(JITCodeLibrary):
+    """Code that calls its own copies of its helpers.
+
+    Otherwise it calls whichever copy the process loaded first. The copies are optimised differently, so the last digits
+    would depend on whether the cache was warm.
+    """
+
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+
+
+class _Compiler(Compiler):
+    def compile_extra(self, func: Callable[..., int]) -> Any:
+        self.state.library = _Library(self.state.targetctx.codegen(), func.__name__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(func)
 
 
 @cache

@@ -21,12 +21,13 @@ from fracfit._study.observations import requests_of
 from fracfit._study.schema import validated
 from fracfit._study.study import Study
 
-StudyLike = Study | str | Path
+Source = str | Path | Mapping[str, Any]
+StudyLike = Study | Source
 FRAME_SOURCE = "data.csv"  # a run folder keeps a DataFrame's series under this name
 
 
 def load_study(
-    source: str | Path | Mapping[str, Any],
+    source: Source,
     overrides: Mapping[str, Any] | None = None,
     *,
     data: str | Path | pd.DataFrame | None = None,
@@ -36,10 +37,7 @@ def load_study(
     `overrides` are the command line's `--set` values, such as `{"alpha": 0.8, "data.end": "2020-05-18"}`.
     `data` is a file, an address, "owid" or a DataFrame to use in place of the study's own source.
     """
-    path = Path("study.toml") if isinstance(source, Mapping) else locate(source, Path())
-    stack = stacked(_plain(source) if isinstance(source, Mapping) else read_document(path), path)
-    if path.parent in (MODELS, STUDIES):  # a built-in file's values are defaults, not the user's choices
-        stack = replace(stack, own=frozenset(), inherited=stack.own | stack.inherited)
+    stack, path = stack_of(source)
     changes = _plain(overrides or {})
     frame = data if isinstance(data, pd.DataFrame) else None
     if data is not None:
@@ -49,6 +47,15 @@ def load_study(
     spec = validated(stack.document, path.name)
     dataset = load(spec.data, requests_of(spec), folder, frame) if spec.data else None
     return replace(assemble(stack, dataset, path.stem), folder=folder.resolve() if frame is None else None)
+
+
+def stack_of(source: Source) -> tuple[Stack, Path]:
+    """A source's layers, and its file."""
+    path = Path("study.toml") if isinstance(source, Mapping) else locate(source, Path())
+    stack = stacked(_plain(source) if isinstance(source, Mapping) else read_document(path), path)
+    if path.parent in (MODELS, STUDIES):  # a built-in file's values are defaults, not the user's choices
+        stack = replace(stack, own=frozenset(), inherited=stack.own | stack.inherited)
+    return stack, path
 
 
 def as_study(study: StudyLike, solver: str | None = None) -> Study:

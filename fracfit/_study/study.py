@@ -109,8 +109,9 @@ class Study:
 
     def day_label(self, day: float) -> str:
         """The date of the day that begins at t = `day`, or its number when the data have no dates."""
-        start = self.data.start if self.data else None
-        return str(start + dt.timedelta(days=int(day // 1))) if start else f"day {int(day // 1)}"
+        if self.data and self.data.start:
+            return str(self.data.start + dt.timedelta(days=int(day // 1)))
+        return f"day {int(day // 1) + (self.data.first_day if self.data else 0)}"
 
     def fixing(self, values: dict[str, float]) -> "Study":
         """The same study with some parameters fixed."""

@@ -1,18 +1,15 @@
 """Other studies of the same data: with a freer noise model, another time scale, wider bounds, or a rival model."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from copy import deepcopy
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from fracfit._errors import FracfitError
 from fracfit._models.expression import Expr
 from fracfit._noise import NOISES
 from fracfit._study.build import build
-from fracfit._study.files import locate, read_document
-from fracfit._study.layers import stacked
-from fracfit._study.load import assemble
+from fracfit._study.load import Source, assemble, stack_of
 from fracfit._study.priors import Prior
 from fracfit._study.study import Study
 
@@ -75,17 +72,18 @@ def with_series(study: Study, names: Collection[str]) -> Study:
     return _rebuilt(replace(study, data=replace(study.dataset, series=series)), document)
 
 
-def rival_of(study: Study, source: str | Path) -> Study:
+def rival_of(study: Study, source: Source) -> Study:
     """Another model on the study's data, with the same kind of noise. It sees the series that both observe."""
-    path = locate(source, Path())
-    stack = stacked(read_document(path), path)
+    stack, path = stack_of(source)
     document = stack.document | {"data": {"source": study.dataset.provenance.source}, "solver": study.solver}
     document["observe"] = _shared_observations(study, document.get("observe", {}), path.stem)
     series = {name: study.dataset.series[name] for name in document["observe"]}
     population = study.values["N"] if "N" in study.parameters and "N" not in study.free else study.dataset.population
     data = replace(study.dataset, series=series, population=population, warnings=())
-    own = stack.own & {document.get("population")} if population is None and stack.inherited else frozenset()
-    rival = assemble(replace(stack, document=document, own=own), data, path.stem)
+    own = stack.own & {document.get("population")}
+    rival = assemble(
+        replace(stack, document=document, own=own), data, "rival" if isinstance(source, Mapping) else path.stem
+    )
     for name in rival.model.covariates:
         if rival.document["parameters"][name]["column"] not in data.covariates:
             raise FracfitError(

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-import tomli_w
+import tomlkit
 from pydantic import ValidationError
 
 from fracfit._errors import FracfitError
@@ -73,7 +73,7 @@ def test_mistakes_are_explained(series, options, message):
 @pytest.mark.parametrize("start", ["2020-02-24", dt.date(2020, 2, 24), 0, "12"])
 def test_a_spec_survives_toml(start):
     spec = DataSpec(source="a.csv", start=start, columns={"y": "Fälle"}, cumulative={"y": True}, sheet=2)
-    assert DataSpec(**tomllib.loads(tomli_w.dumps(spec.model_dump(exclude_none=True)))) == spec
+    assert DataSpec(**tomllib.loads(tomlkit.dumps(spec.model_dump(exclude_none=True)))) == spec
     assert isinstance(spec.start, int) == (start in (0, "12"))
 
 

@@ -1,7 +1,6 @@
 """All the evidence about the order, gathered into a record."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from fracfit._inference.profile import DROP_95
 from fracfit._inference.residuals import follows_the_week, ljung_box
 from fracfit._parallel import Runner, generator
 from fracfit._record import Record
+from fracfit._study.load import Source
 from fracfit._study.study import Study
 from fracfit._study.variations import rival_of, with_free_noise, with_free_order
 
@@ -28,13 +28,14 @@ _PATTERN_LEVEL = 1e-3
 
 
 def assess_order(
-    given: Study, against: Sequence[str | Path], replicates: int, runner: Runner, seed: int, starts: int
+    given: Study, against: Sequence[Source], replicates: int, runner: Runner, seed: int, starts: int
 ) -> Record:
     stated = with_free_order(given)
     ratio, maximum, table = _main_test(stated, runner, seed, starts)
     study = maximum.likelihood.study
     naive, as_stated = ratio_of(stated, runner, seed, max(2, starts // 4), _hints(maximum), False, _DEPTH)
-    variants = robustness(maximum, [rival_of(study, source) for source in against], runner, seed, starts)
+    rivals = [rival_of(study, source) for source in against]
+    variants = robustness(maximum, rivals, runner, seed, starts)
     forecasts = holdout_skill(study, runner, seed)
     gains = bootstrap_gains(maximum, replicates, runner, seed) if replicates else None
     bootstrap = None if gains is None else _bootstrap_summary(gains, ratio.gain)
@@ -51,7 +52,7 @@ def assess_order(
         "bootstrap": bootstrap,
         "forecast_skill": evidence.skill,
         "as_stated": _ratio_summary(naive),
-        "models": [given.name, *(Path(source).stem for source in against)],
+        "models": [given.name, *(rival.name for rival in rivals)],
         **_fit_summary(maximum),
         "added_parameters": [name for name in study.free if name not in stated.free],
         "seed": seed,
@@ -83,12 +84,11 @@ def _patterned(table: pd.DataFrame) -> tuple[str, ...]:
 
 
 def _skill(forecasts: pd.DataFrame) -> float | None:
-    """The ratio of mean scores, averaged geometrically over the series, whose units differ."""
+    """The median ratio of the scores. A mean would rest on the one forecast made before the peak."""
     scored = forecasts.dropna(subset=["wis_fractional", "wis_classical"])
     if scored.empty:
         return None
-    means = scored.groupby("series")[["wis_fractional", "wis_classical"]].mean() + 1e-12
-    return float(np.exp(np.log(means["wis_fractional"] / means["wis_classical"]).mean()))
+    return float(((scored["wis_fractional"] + 1e-12) / (scored["wis_classical"] + 1e-12)).median())
 
 
 def _bootstrap_summary(gains: np.ndarray, observed: float) -> dict[str, Any]:

@@ -77,7 +77,7 @@ def _doubts_about_memory(evidence: Evidence) -> Iterator[str]:
     if evidence.skill is None:
         yield "The window is too short to test forecasts on withheld data."
     elif evidence.skill > FORECAST_MARGIN:
-        yield f"On withheld data the fractional model forecasts worse: its error is {evidence.skill:.2g} times as large."
+        yield f"On withheld data the fractional model forecasts worse: its error is typically {evidence.skill:.2g} times as large."
     if evidence.patterned:
         yield (
             f"The residuals of {', '.join(evidence.patterned)} keep a pattern that neither the model nor its noise "
@@ -103,7 +103,7 @@ def _support(evidence: Evidence) -> list[str]:
     alphas = evidence.variants["alpha"]
     return [
         f"None of {len(alphas)} refits contradicts it; in them alpha runs from {alphas.min():.2f} to {alphas.max():.2f}.",
-        f"On withheld data the fractional model's forecast error is {evidence.skill:.2g} times that of alpha = 1.",
+        f"On withheld data the fractional model's forecast error is typically {evidence.skill:.2g} times that of alpha = 1.",
     ]
 
 

@@ -35,6 +35,7 @@ from fracfit._solvers.staged.stage import set_floor
 MAX_STEPS = 400_000
 _WHOLE = 2**DEPTH
 _UNSOLVED = math.inf
+_AT_SHORTEST = 1e-10  # the error that is let pass in a stage that cannot be halved
 _INTEGRATING = 0.5 / np.arange(1, LANES + 1)
 _AT_MINUS_ONE = (-1.0) ** np.arange(LANES)
 
@@ -94,7 +95,7 @@ def _stretch(job: Job, left: float, right: float, sample: int, out: Any) -> int:
         start, h = left + length * (done / _WHOLE), length * (size / _WHOLE)
         stop = right if done + size == _WHOLE else left + length * ((done + size) / _WHOLE)
         method = job.fallback if level <= stiff_level else job.stage
-        error = _attempt(job, method, level, start, h, gap if done == 0 else 0.0, level == deepest)
+        error = _attempt(job, method, level, start, h, left + gap, done == 0, level == deepest)
         if error <= 1:
             sample = _accept(job, level, start, stop, h, sample, out)
             job.stiff_steps += level <= stiff_level
@@ -123,17 +124,22 @@ def _fallback_pays(job: Job, start: float, h: float) -> bool:
 
 
 @jitable
-def _attempt(job: Job, method: int, level: int, start: float, h: float, gap: float, shortest: bool) -> float:
-    """Solve one stage. Returns its error; `gap` is above zero on a stretch's first stage."""
+def _attempt(
+    job: Job, method: int, level: int, start: float, h: float, due: float, first: bool, shortest: bool
+) -> float:
+    """Solve one stage, and return its error. No output of its stretch lies before the time `due`."""
     store(job.t, start + h * load(NODES.ctypes.data))
     recall(job, level, h)
     if not call(method, (job.address,)):
         return _UNSOLVED
     evaluate_outputs(job)
     floor = 1.0 if shortest else 0.0  # a state that leaves zero at a kink never meets a relative tolerance there
-    if gap > 0:
-        return first_stage_error(job, h, max(gap, h), floor)
-    return max(stage_error(job, floor), output_error(job, floor))
+    share = min(1.0, job.accuracy / _AT_SHORTEST) if shortest else 1.0
+    if first:
+        return share * first_stage_error(job, h, max(due - start, h), floor)
+    if start + 8 * h < due:  # only its integral will be felt, and that is small
+        share *= 8 * h / (due - start)
+    return share * max(stage_error(job, floor), output_error(job, floor))
 
 
 @jitable

@@ -10,6 +10,7 @@ from fracfit._solvers.native import matrix, rows, vector
 from fracfit._solvers.staged.stage import integrate, is_hopeless, move_to
 
 MAX_TERMS = 40
+_CORRECTIONS = 4
 
 
 def scratch_size(states: int, instructions: int) -> int:
@@ -69,7 +70,10 @@ def add_terms(job: Job, first: int) -> int:
 
 @jitable
 def _confirm(job: Job) -> int:
-    """The sum must solve the equation itself: a series does not see a kink in abs, min or max."""
-    evaluate_rates(job)
-    integrate(job, job.trial, job.history, job.f)
-    return int(move_to(job, job.trial) <= 4)
+    """The sum must solve the equation itself. It is corrected where it crosses a kink, which no series can."""
+    for _ in range(_CORRECTIONS):
+        evaluate_rates(job)
+        integrate(job, job.trial, job.history, job.f)
+        if move_to(job, job.trial) <= 4:
+            return 1
+    return 0

@@ -1,0 +1,144 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import TRUTH, simulated_cases, simulated_study, sir_document
+
+import fracfit
+from fracfit._inference.posterior import diagnostics
+
+QUICK = {"sample": False, "starts": 6, "jobs": 1}
+COUNTS = pd.DataFrame({"date": pd.date_range("2020-03-02", periods=10), "cases": [3, 0, 4, 2, 6, 1, 3, 2, 5, 1]})
+
+
+def constant_rate(flow, **parameters):
+    document = {"equations": {"y": 0}, "initial": {"y": 1}, "parameters": {"alpha": 1, **parameters}}
+    return fracfit.load_study(document | {"observe": {"cases": {"flow": flow, "noise": "poisson"}}}, data=COUNTS)
+
+
+@pytest.mark.parametrize("alpha", [0.8, 1.0])
+def test_known_parameters_are_recovered(alpha):
+    truth = TRUTH | {"alpha": alpha, "beta": 0.6 if alpha < 1 else 0.4}
+    result = fracfit.fit(simulated_study(truth), starts=8, jobs=1)
+    draws = result.draws
+    assert result.converged and draws["alpha"].max() <= 1
+    assert result.estimates["alpha"] == pytest.approx(alpha, abs=0.01)
+    for name, value in truth.items():
+        assert abs(draws[name].mean() - value) < 3 * draws[name].std()
+    r0 = result.summary().loc["R0"]
+    assert r0["median"] == pytest.approx(np.median(draws["beta"]) / 0.2, rel=1e-3)
+    assert result.log_likelihood >= result.to_dict()["classical"]["log_likelihood"]
+
+
+def test_delay_weekday_and_correlation_are_recovered():
+    document = sir_document(weekday=True, correlation=True)
+    document["observe"]["late"] = {"flow": "0.1*beta*S*I/N", "noise": "poisson", "delay": "lag"}
+    document["parameters"]["lag"] = {"bounds": [1, 30]}
+    days = dict.fromkeys(["tue_cases", "wed_cases", "thu_cases", "fri_cases", "sat_cases"], 0.0)
+    truth = TRUTH | days | {"mon_cases": -0.5, "correlation_cases": 0.6, "lag": 9.0}
+    frame = pd.DataFrame(
+        {"date": pd.date_range("2020-03-02", periods=120), "cases": [3, 9, 1] * 40, "late": [5, 1] * 60}
+    )
+    drawn = fracfit.Objective(fracfit.load_study(document, data=frame)).predict(truth, seed=2)
+    frame = frame.assign(**{name: part["simulated"].to_numpy() for name, part in drawn.groupby("series")})
+    result = fracfit.fit(fracfit.load_study(document, data=frame), starts=4, ess=200, jobs=1)
+    for name, value in truth.items():
+        assert abs(result.draws[name].mean() - value) < 3.3 * result.draws[name].std(), name
+    assert result.converged and not [warning for warning in result.warnings if "residuals" in warning]
+    for key in ("weekday", "correlation"):
+        del document["observe"]["cases"][key]
+    plain = " ".join(fracfit.fit(fracfit.load_study(document, data=frame), **QUICK).warnings)
+    assert "weekday = true under [observe.cases]" in plain
+
+
+def test_the_day_of_a_step_is_recovered():
+    document = sir_document()
+    document["parameters"] |= {"beta": "b*(1 - 0.7*step(day))", "b": {"bounds": [0.1, 2]}, "day": {"bounds": [5, 60]}}
+    truth = {"alpha": 0.9, "b": 0.5, "day": 27.4, "I0": 100, "k": 100}
+    result = fracfit.fit(fracfit.load_study(document, data=simulated_cases(document, truth)), sample=False, jobs=1)
+    assert result.estimates["day"] == pytest.approx(27.4, abs=0.4)
+    assert result.estimates["alpha"] == pytest.approx(0.9, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("low", "prior", "shape", "rate"), [(0.01, None, 0, 0), (0, None, 1, 0), (0.01, "gamma(9, 2)", 9, 2)]
+)
+def test_the_posterior_is_the_conjugate_gamma(low, prior, shape, rate):
+    result = fracfit.fit(constant_rate("c", c={"bounds": [low, 100], "prior": prior}), starts=2, jobs=1)
+    assert result.estimates["c"] == pytest.approx(2.7, rel=1e-3)
+    assert stats.kstest(result.draws["c"], stats.gamma(27 + shape, scale=1 / (10 + rate)).cdf).statistic < 0.02
+
+
+def test_both_of_two_modes_get_their_weight():
+    """c = 2.7 fits at a = 2.7 and at a = -0.9, where the likelihood is a third as wide."""
+    result = fracfit.fit(constant_rate("max(a, -3*a)", a={"bounds": [-5, 10]}), jobs=1)
+    assert result.converged and (result.draws["a"] < 0).mean() == pytest.approx(0.25, abs=0.03)
+
+
+def test_what_the_data_do_not_determine_is_named():
+    wide = {"bounds": [0.1, 30]}
+    study = constant_rate("a*b + 1e-9*c", a=wide, b=wide, c={"bounds": [0, 1]})
+    result = fracfit.fit(study, starts=4, jobs=1)
+    warnings = " ".join(result.warnings)
+    assert "do not determine a, b separately" in warnings and "only a*b is known" in warnings
+    assert re.search(r"The posterior of [\w, ]*c is just the prior", warnings)
+    table = fracfit.profile(study, ["c"], starts=4, jobs=1).summary()
+    assert table[["low", "high", "determined"]].to_numpy().tolist() == [[0, 1, "no"]]
+
+
+def test_a_profile_interval_is_the_exact_one():
+    row = fracfit.profile(constant_rate("c", c={"bounds": [0.01, 100]}), starts=2, jobs=1).summary().iloc[0]
+    falls = [27 * np.log(2.7 / end) - 10 * (2.7 - end) for end in (row["low"], row["high"])]
+    assert falls == pytest.approx([stats.chi2.ppf(0.95, 1) / 2] * 2, abs=0.03)
+
+
+def test_a_spent_budget_is_said_plainly():
+    result = fracfit.fit(simulated_study(), starts=2, ess=10_000, max_steps=128, jobs=1)
+    assert result.converged is False
+    assert "not converged" in result.warnings[0] and "not converged" in str(result).lower()
+
+
+def test_one_stuck_walker_or_one_stray_ensemble_fails_the_diagnostics():
+    draws = np.random.default_rng(0).standard_normal((4, 256, 32))
+    ess, rhat = diagnostics(draws)
+    assert ess > 25_000 and rhat < 1.002
+    stuck, stray = draws.copy(), draws.copy()
+    stuck[0, :, 0], stray[0] = 6.0, draws[0] + 0.5
+    assert diagnostics(stuck)[0] < 1000 and diagnostics(stray)[1] > 1.01
+
+
+def test_poisson_noise_on_overdispersed_counts_is_flagged():
+    cases = simulated_cases(sir_document(), TRUTH)
+    result = fracfit.fit(fracfit.load_study(sir_document(noise="poisson"), data=cases), **QUICK)
+    assert any('Use noise = "negbin"' in warning for warning in result.warnings)
+
+
+def test_one_order_per_state_reports_the_people_it_loses():
+    document = sir_document() | {"orders": {"R": 1.0}}
+    result = fracfit.fit(fracfit.load_study(document, data=simulated_cases(document, TRUTH)), **QUICK)
+    assert any("people are not conserved" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("cases", "change", "message"),
+    [
+        ([4, 1, 7], {}, "too few observations"),
+        ([0] * 20, {}, "zero"),
+        ([4, 1, 7, 2] * 5, {"equations.R": "log(-I)"}, "fails at every start"),
+        ([4, 1, 7, 2] * 5, {"k": -1}, "dispersion and sigma"),
+    ],
+)
+def test_what_cannot_be_fitted_says_why(cases, change, message, tmp_path):
+    frame = pd.DataFrame({"date": pd.date_range("2020-03-02", periods=len(cases)), "cases": cases})
+    with pytest.raises(fracfit.FracfitError, match=message):
+        fracfit.fit(fracfit.load_study(sir_document(), change, data=frame), out=tmp_path / "run", **QUICK)
+    assert not (tmp_path / "run").exists()
+
+
+def test_the_library_is_silent_and_leaves_the_global_random_state(capfd):
+    before = np.random.get_state()[1].copy(), np.random.get_state()[2]
+    fracfit.fit(simulated_study(), starts=2, max_steps=128, jobs=1)
+    assert capfd.readouterr() == ("", "")
+    assert np.array_equal(np.random.get_state()[1], before[0]) and np.random.get_state()[2] == before[1]
