@@ -98,12 +98,13 @@ def solve() -> None:
 
 
 def likelihood() -> None:
-    objective = fracfit.Objective(REFERENCE)
     rates = partial(peers.italy, beta=OPTIMUM["beta"], lambda1=OPTIMUM["lambda1"])
     theirs = partial(peers.pece, rates, np.array([peers.N - 1806.0, 1806, 0]), OPTIMUM["alpha"], 128, 1024)
-    print(f"The log-likelihood is {objective.log_likelihood(OPTIMUM):.4f}; the reference is -904.776")
-    ours = seconds(lambda: objective.log_likelihood(OPTIMUM))
-    show("One log-likelihood, against one pycaputo solve at 1/8 day", ours, seconds(theirs), "2,000")
+    peer, exact = seconds(theirs), fracfit.Objective(REFERENCE, tolerance=1e-10).log_likelihood(OPTIMUM)
+    for tolerance, target in ((1e-3, "2,000"), (1e-6, "none: the default")):
+        work = partial(fracfit.Objective(REFERENCE, tolerance=tolerance).log_likelihood, OPTIMUM)
+        label = f"One log-likelihood at a tolerance of {tolerance:g}, off by {abs(work() - exact):.0e}"
+        show(f"{label}, against one pycaputo solve at 1/8 day", seconds(work), peer, target)
 
 
 def sampling() -> None:

@@ -26,8 +26,8 @@ def compare(
     """Fit the same data with ABM and the series methods, and compare their estimates, errors and costs."""
     counts, study = _counts(terms), source.load()
     keywords = run.keywords(f"{study.name}-compare")
-    options = {"sample": sample, "starts": starts, "ess": ess, "max_steps": max_steps}
-    result = fracfit.compare(study, solvers=solvers, solver=source.solver, terms=counts, **options, **keywords)
+    keywords |= {"sample": sample, "starts": starts, "ess": ess, "max_steps": max_steps}
+    result = fracfit.compare(study, solvers=solvers, solver=source.solver, terms=counts, **keywords)
     show(result, keywords["out"])
 
 

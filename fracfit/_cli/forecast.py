@@ -1,5 +1,6 @@
 """`fracfit forecast` and `fracfit backtest`."""
 
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Annotated
@@ -20,7 +21,7 @@ def forecast(
 ) -> None:
     """Forecast from a fit, as a plot and as quantiles in the hubs' layout. By default it goes in a folder in RUN."""
     folder = run.out or _subfolder(fit.parent if fit.is_file() else fit, reuse=run.resume or run.overwrite)
-    show(fracfit.forecast(fit, days, solver=solver, **run.keywords("forecast") | {"out": folder}), folder)
+    show(fracfit.forecast(fit, days, solver=solver, **replace(run, out=folder).keywords("forecast")), folder)
 
 
 def backtest(

@@ -21,7 +21,7 @@ def list_() -> None:
     """Show the bundled studies and the built-in models."""
     for kind, entries in fracfit.catalogue().groupby("kind", sort=False):
         say("Bundled studies" if kind == "study" else "\nBuilt-in models")
-        for entry in entries.itertuples():
-            say(f"  {entry.name:<16}{entry.title}")
+        for entry in entries.to_dict("records"):
+            say(f"  {entry['name']:<16}{entry['title']}")
             if kind == "model":
-                say(f"  {'':<16}states: {entry.states}" + (f"; presets: {entry.presets}" if entry.presets else ""))
+                say(f"{'':<18}" + "; ".join(f"{key}: {entry[key]}" for key in ("states", "presets") if entry[key]))

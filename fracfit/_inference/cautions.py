@@ -29,8 +29,8 @@ def sampler_warnings(posterior: Posterior) -> Iterator[str]:
     if not posterior.converged:
         yield (
             f"The sampler has not converged within its budget of {posterior.max_steps:,} steps, so the intervals are "
-            f"not reliable. For {', '.join(posterior.unconverged)}, {_shortfall(posterior)}. Continue with --resume --max-steps "
-            f"{4 * posterior.max_steps}, or fix a parameter that the data do not determine."
+            f"not reliable. For {', '.join(posterior.unconverged)}, {_shortfall(posterior)}. Continue with "
+            f"--resume --max-steps {4 * posterior.max_steps}, or fix a parameter that the data do not determine."
         )
     if posterior.failed > _FAILED_SHARE:
         yield (

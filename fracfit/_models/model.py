@@ -24,7 +24,7 @@ class Space:
     @property
     def positions(self) -> NDArray[np.float64]:
         """The cells' centres."""
-        return (np.arange(self.points) + 0.5) * (self.length / self.points)
+        return np.arange(0.5, self.points, dtype=np.float64) * (self.length / self.points)
 
     @property
     def wavenumbers(self) -> NDArray[np.float64]:

@@ -76,10 +76,7 @@ class _Parser:
         self.nesting += 1
         if self.nesting > _MAX_NESTING:
             raise self.error(f"it is nested more than {_MAX_NESTING} deep. Simplify it.")
-        if self.take("-"):
-            expr = apply("neg", self.signed())
-        else:
-            expr = self.signed() if self.take("+") else self.power()
+        expr = apply("neg", self.signed()) if self.take("-") else self.signed() if self.take("+") else self.power()
         self.nesting -= 1
         return expr
 

@@ -12,7 +12,7 @@ Array = NDArray[np.float64]
 class Noise(ABC):
     """The distribution of an observation y about its mean. Arrays broadcast, with time on the last axis.
 
-    The log density is `saturated(y, spread) - deviance(y, mean, spread) / 2`. The split lets least squares fit it.
+    The log density is `constant + saturated - deviance / 2`. The split lets least squares fit it.
     """
 
     spread: ClassVar[str | None] = None  # the study's key for the one noise parameter
@@ -24,13 +24,21 @@ class Noise(ABC):
         """Bounds for a spread that the study leaves out, given the largest observation."""
         return (0.1, 1e4)
 
+    def constant(self, y: Array) -> Array:
+        """The part of the log density that depends on y alone, and so is computed once."""
+        return np.zeros_like(y)
+
+    def log_kernel(self, y: Array, mean: Array, spread: Array) -> Array:
+        """The log density without `constant`."""
+        return self.saturated(y, spread) - 0.5 * self.deviance(y, mean, spread)
+
     @abstractmethod
     def deviance(self, y: Array, mean: Array, spread: Array) -> Array:
         """Twice the log density lost by having this mean in place of y itself."""
 
     @abstractmethod
     def saturated(self, y: Array, spread: Array) -> Array:
-        """The log density when the mean is y."""
+        """The log density when the mean is y, without `constant`."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, mean: Array, spread: Array) -> Array:

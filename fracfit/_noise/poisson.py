@@ -21,11 +21,14 @@ def log_error(y: Array, mean: Array) -> Array:
 class Poisson(Noise):
     counts = True
 
+    def constant(self, y: Array) -> Array:
+        return -gammaln(y + 1)
+
     def deviance(self, y: Array, mean: Array, spread: Array) -> Array:
         return 2 * (x_log_ratio(y, mean) + mean - y)
 
     def saturated(self, y: Array, spread: Array) -> Array:
-        return x_log_ratio(y, np.ones_like(spread)) - y - gammaln(y + 1)
+        return x_log_ratio(y, np.ones_like(spread)) - y
 
     def draw(self, rng: np.random.Generator, mean: Array, spread: Array) -> Array:
         return rng.poisson(np.minimum(mean, LARGEST_MEAN)).astype(float)

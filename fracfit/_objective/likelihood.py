@@ -1,7 +1,7 @@
 """Rows of parameters become log-likelihoods."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ class Likelihood:
         """The log-likelihood of each row, with all constants; minus infinity where the solve fails."""
         with np.errstate(all="ignore"):
             solution = self.solve(rows)
-            total: Any = sum(term.log_densities(term.mean(solution, rows), rows).sum(axis=1) for term in self.terms)
+            total = reduce(np.add, [term.log_likelihood(term.mean(solution, rows), rows) for term in self.terms])
         return np.fmax(total, -np.inf)
 
     def solve(self, rows: Array) -> Array:

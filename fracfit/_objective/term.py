@@ -19,6 +19,7 @@ class Term:
         self.name, self.output = name, output
         self.seen, self.series = study.observations[name], study.dataset.series[name]
         self.noise, self.y = NOISES[self.seen.noise], self.series.values
+        self._constant = float(self.noise.constant(self.y).sum())
         self._columns = {parameter: i for i, parameter in enumerate(study.parameters)}
         self._intervals = Intervals(self.series, study.begin)
         start = study.dataset.start
@@ -44,15 +45,16 @@ class Term:
         before = _shifted(self.y), _shifted(mean)
         return self.noise.conditional(mean, spread, self._correlations(rows), *before)
 
-    def log_densities(self, mean: Array, rows: Array) -> Array:
-        mean, spread = self.conditional(mean, rows)
-        return self.noise.saturated(self.y, spread) - 0.5 * self.noise.deviance(self.y, mean, spread)
+    def log_likelihood(self, mean: Array, rows: Array) -> Array:
+        """[row]"""
+        return self.noise.log_kernel(self.y, *self.conditional(mean, rows)).sum(axis=1) + self._constant
 
     def residuals(self, mean: Array, rows: Array) -> tuple[Array, Array]:
         """Signed deviance residuals, and the rest of -2 log L, which depends only on the noise's parameters."""
         mean, spread = self.conditional(mean, rows)
         sizes = np.sqrt(np.maximum(self.noise.deviance(self.y, mean, spread), 0))
-        return np.copysign(sizes, self.y - mean), -2 * self.noise.saturated(self.y, spread).sum(axis=-1)
+        saturated = self.noise.saturated(self.y, spread).sum(axis=-1) + self._constant
+        return np.copysign(sizes, self.y - mean), -2 * saturated
 
     def draw(self, mean: Array, rows: Array, rng: np.random.Generator, given: int = 0) -> Array:
         """Simulated reports. The first `given` are the real ones, and correlated errors carry on from them."""
@@ -82,7 +84,8 @@ class Term:
 
     def _valid(self, expr: Expr, rows: Array, test: Callable[[Array], Any]) -> Array:
         value = self._value(expr, rows)
-        return np.where(test(value), value, np.nan)
+        valid = test(value)
+        return value if valid.all() else np.where(valid, value, np.nan)
 
     def _value(self, expr: Expr, rows: Array) -> Array:
         """[row, 1]"""

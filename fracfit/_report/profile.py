@@ -45,8 +45,8 @@ def page(record: Record) -> Page:
         "Each curve is the best fit with one parameter held and the others free. The 95% interval is where it stays "
         "above the dashed line. A flat curve means that the data do not determine the parameter."
     )
-    blocks = [Table(_table(record)), Picture("profiles", _figure(record), caption, "A profile for each parameter.")]
-    sections = [Section("The profiles", blocks), *study_sections(record)]
+    picture = Picture("profiles", _figure(record), caption, "A profile for each parameter.")
+    sections = [Section("The profiles", [Table(_table(record)), picture]), *study_sections(record)]
     subtitle = f"Profile likelihoods, {window(record.study)}"
     return Page(record.study.title, findings(record), record.header["warnings"], sections, subtitle)
 

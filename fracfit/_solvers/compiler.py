@@ -60,7 +60,7 @@ def compiled(function: Callable[..., int], content: str, reorder: bool = True) -
 
     options = _OPTIONS if reorder else _OPTIONS | {"fastmath": {"contract", "arcp"}}
     signature = ((types.int64,) * function.__code__.co_argcount, types.int64)
-    code = CFunc(function, signature, locals={}, options=dict(options), pipeline_class=_Compiler)
+    code: Any = CFunc(function, signature, locals={}, options=dict(options), pipeline_class=_Compiler)
     code._cache = _Entry(content + _kernel_sources())
     code.compile()
     _LOADED.append(code)

@@ -75,7 +75,10 @@ def with_series(study: Study, names: Collection[str]) -> Study:
 def rival_of(study: Study, source: Source) -> Study:
     """Another model on the study's data, with the same kind of noise. It sees the series that both observe."""
     stack, path = stack_of(source)
-    document = stack.document | {"data": {"source": study.dataset.provenance.source}, "solver": study.solver}
+    document: dict[str, Any] = stack.document | {
+        "data": {"source": study.dataset.provenance.source},
+        "solver": study.solver,
+    }
     document["observe"] = _shared_observations(study, document.get("observe", {}), path.stem)
     series = {name: study.dataset.series[name] for name in document["observe"]}
     population = study.values["N"] if "N" in study.parameters and "N" not in study.free else study.dataset.population

@@ -77,7 +77,7 @@ def _doubts_about_memory(evidence: Evidence) -> Iterator[str]:
     if evidence.skill is None:
         yield "The window is too short to test forecasts on withheld data."
     elif evidence.skill > FORECAST_MARGIN:
-        yield f"On withheld data the fractional model forecasts worse: its error is typically {evidence.skill:.2g} times as large."
+        yield f"The fractional model forecasts worse, with typically {evidence.skill:.2g} times the error."
     if evidence.patterned:
         yield (
             f"The residuals of {', '.join(evidence.patterned)} keep a pattern that neither the model nor its noise "
@@ -102,8 +102,8 @@ def _doubts_about_one(evidence: Evidence) -> Iterator[str]:
 def _support(evidence: Evidence) -> list[str]:
     alphas = evidence.variants["alpha"]
     return [
-        f"None of {len(alphas)} refits contradicts it; in them alpha runs from {alphas.min():.2f} to {alphas.max():.2f}.",
-        f"On withheld data the fractional model's forecast error is typically {evidence.skill:.2g} times that of alpha = 1.",
+        f"None of {len(alphas)} refits contradicts it; their alphas run from {alphas.min():.2f} to {alphas.max():.2f}.",
+        f"On withheld data its forecast error is typically {evidence.skill:.2g} times that of alpha = 1.",
     ]
 
 
