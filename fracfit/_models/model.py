@@ -24,7 +24,7 @@ class Space:
     @property
     def positions(self) -> NDArray[np.float64]:
         """The cells' centres."""
-        return np.arange(0.5, self.points, dtype=np.float64) * (self.length / self.points)
+        return np.linspace(0, self.length, 2 * self.points + 1)[1::2]
 
     @property
     def wavenumbers(self) -> NDArray[np.float64]:
