@@ -84,7 +84,8 @@ def _origin_time(study: Study, day: Day) -> int:
     """The time at which a day ends."""
     start, last = study.dataset.start, study.dataset.days
     try:
-        time = 1 + ((dt.datetime.fromisoformat(str(day)).date() - start).days if start else int(str(day)))
+        first = study.dataset.first_day
+        time = 1 + ((dt.datetime.fromisoformat(str(day)).date() - start).days if start else int(str(day)) - first)
     except ValueError:
         time = 0
     if not 0 < time < last:

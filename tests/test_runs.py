@@ -1,0 +1,117 @@
+"""Run folders: what is saved opens again whole, anywhere, and nothing is lost or executed."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import TRUTH, simulated_cases, sir_document
+
+import fracfit
+
+RELEASED = Path(__file__).parent / "format1"
+HOSTILE = "=cmd|' /C calc'!A0 <b>"
+
+
+@pytest.fixture(scope="module")
+def fitted(tmp_path_factory):
+    folder, document = tmp_path_factory.mktemp("work"), sir_document()
+    simulated_cases(document, TRUTH, 60).rename(columns={"cases": HOSTILE}).to_csv(folder / "cases.csv", index=False)
+    document["observe"] = {HOSTILE: document["observe"]["cases"]}
+    study = fracfit.load_study(document, data=folder / "cases.csv")
+    return fracfit.fit(study, starts=2, max_steps=128, jobs=1, out=folder / "run"), folder
+
+
+@pytest.fixture
+def moved(fitted, tmp_path):
+    return Path(shutil.copytree(fitted[1] / "run", tmp_path / "elsewhere"))
+
+
+def test_a_moved_run_opens_whole(fitted, moved):
+    result, loaded = fitted[0], fracfit.load_result(moved)
+    assert loaded.to_dict() == result.to_dict() and loaded.draws.equals(result.draws)
+    for name, table in result.tables.items():
+        pd.testing.assert_frame_equal(loaded.tables[name], table, check_exact=True)
+    assert fracfit.Objective(loaded.study).log_likelihood(loaded.estimates) == pytest.approx(result.log_likelihood)
+
+
+def test_the_saved_study_can_be_fitted_again(fitted):
+    again = fracfit.Objective(fitted[1] / "run" / "study.toml")
+    assert again.log_likelihood(fitted[0].estimates) == pytest.approx(fitted[0].log_likelihood)
+
+
+def test_files_are_strict_json_and_safe_csv_without_local_paths(fitted, moved):
+    saved = json.loads((moved / "result.json").read_text(), parse_constant=pytest.fail)
+    assert (saved["format"], saved["seed"], saved["versions"]["fracfit"]) == (1, 0, fracfit.__version__)
+    assert set(saved["parameters"]["alpha"]["posterior"]) == {"median", "low", "high", "ess", "rhat"}
+    assert pd.read_csv(moved / "curves.csv")["series"][0] == pd.read_csv(moved / "data.csv").columns[1] == "'" + HOSTILE
+    assert not [path for path in moved.glob("*.*") if str(fitted[1]).encode() in path.read_bytes()]
+
+
+def test_nothing_is_overwritten_unasked(fitted, moved, tmp_path):
+    (moved / "notes.txt").write_text("mine")
+    with pytest.raises(fracfit.FracfitError, match="--overwrite"):
+        fitted[0].save(moved)
+    with pytest.raises(fracfit.FracfitError, match="not a fracfit run"):
+        fitted[0].save(tmp_path, overwrite=True)
+    fracfit.fit(fitted[0].study, sample=False, starts=2, jobs=1, out=moved, overwrite=True)
+    assert (moved / "notes.txt").read_text() == "mine" and not (moved / "draws.npz").exists()
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.touch, (self.path,)
+
+
+def test_a_run_from_someone_else_executes_nothing(moved, tmp_path):
+    study = (moved / "study.toml").read_text()
+    (moved / "study.toml").write_text(study.replace('"gamma*I"', f"\"open('{tmp_path}/sprung', 'w')\""))
+    with pytest.raises(fracfit.FracfitError, match="not an allowed function"):
+        fracfit.load_result(moved)
+    (moved / "study.toml").write_text(study)
+    np.savez(moved / "draws.npz", draws=np.array([Trap(tmp_path / "sprung")]))
+    with pytest.raises(fracfit.FracfitError, match="damaged"):
+        fracfit.load_result(moved)
+    assert not (tmp_path / "sprung").exists()
+
+
+@pytest.mark.parametrize("name", ["result.json", "curves.csv", "data.json", "draws.npz", "study.toml"])
+@pytest.mark.parametrize("kept", [0, 0.5, None])
+def test_a_damaged_run_gives_one_error(moved, name, kept):
+    content = (moved / name).read_bytes()
+    (moved / name).unlink()
+    if kept is not None:
+        (moved / name).write_bytes(content[: int(kept * len(content))])
+    with pytest.raises(fracfit.FracfitError):
+        fracfit.load_result(moved)
+
+
+def test_a_newer_format_asks_for_an_upgrade(moved):
+    (moved / "result.json").write_text('{"format": 2}')
+    with pytest.raises(fracfit.FracfitError, match="Upgrade fracfit"):
+        fracfit.load_result(moved)
+
+
+@pytest.mark.parametrize("kind", ["fit", "order", "profile", "compare", "forecast", "backtest", "batch"])
+def test_runs_of_format_1_open_whole(kind, tmp_path):
+    folder = Path(shutil.copytree(RELEASED / kind, tmp_path / kind))
+    saved = json.loads((folder / ("result.json" if kind == "fit" else f"{kind}.json")).read_text())
+    result, contents = fracfit.load_result(folder), saved.pop("contents")
+    assert saved.items() <= result.to_dict().items()
+    for name in contents["tables"]:
+        assert result.tables[name].shape == pd.read_csv(folder / f"{name}.csv").shape
+    assert "<h1" in fracfit.report(folder).read_text()
+
+
+def test_a_study_and_a_fit_of_format_1_still_mean_the_same():
+    result = fracfit.load_result(RELEASED / "fit")
+    assert result.draws["alpha"].median() == pytest.approx(result.summary().loc["alpha", "median"])
+    for study in (result.study, RELEASED / "study.toml", RELEASED / "fit" / "study.toml"):
+        assert fracfit.Objective(study).log_likelihood(result.estimates) == pytest.approx(
+            result.log_likelihood, abs=0.01
+        )
