@@ -4,20 +4,22 @@ import pytest
 from pytest import approx
 
 import fracfit
-from fracfit._study.files import MODELS, STUDIES, names_in, read_document
+from fracfit._study.files import MODELS, STUDIES, read_document
 from fracfit._study.layers import stacked
 
 WAVE = {"data.country": "Italy", "data.start": "2020-02-24", "data.end": "2020-06-30"}
 
 
-@pytest.mark.parametrize("name", names_in(MODELS) + names_in(STUDIES))
+@pytest.mark.parametrize(
+    "name", sorted(path.stem for path in MODELS.glob("*.toml")) + sorted(path.stem for path in STUDIES.glob("*.toml"))
+)
 def test_everything_is_explained(name):
     study = fracfit.load_study(name)
     assert all(study.document[key] for key in ("title", "description", "citation"))
     assert all(entry.get("meaning") for entry in study.document["parameters"].values())
 
 
-@pytest.mark.parametrize("name", names_in(MODELS))
+@pytest.mark.parametrize("name", sorted(path.stem for path in MODELS.glob("*.toml")))
 def test_defaults_take_the_countrys_population_and_can_start_an_epidemic(name):
     analysis = fracfit.analyze(fracfit.load_study(name, WAVE, data="bundled"))
     assert sum(analysis.equilibria[0].state[state] for state in analysis.people) == approx(60_461_828)

@@ -17,6 +17,7 @@ from support import run
 import fracfit
 from fracfit._parallel import Runner
 
+pytestmark = pytest.mark.slow
 distributed = pytest.importorskip("distributed")
 
 LOOPBACK = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]

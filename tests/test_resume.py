@@ -22,6 +22,7 @@ SLEEPERS = """
 import os, pathlib, time
 from fracfit._parallel import Runner
 
+pytestmark = pytest.mark.slow
 def sleep():
     pathlib.Path(f"{os.getpid()}.busy").touch()
     time.sleep(3600)
@@ -190,7 +191,7 @@ def test_changed_work_is_refused_and_the_run_is_kept(study, tmp_path):
 def test_any_number_of_jobs_gives_the_same_result(study, unbroken_fit, unbroken_batch):
     from loky import get_reusable_executor
 
-    from fracfit._parallel import _pool
+    from fracfit._parallel.cores import _pool
 
     assert _pool(2).submit(os.getpid).result() != os.getpid()  # or the work could be over before a worker starts
     assert numbers(fracfit.fit(study, jobs=3, **FIT)) == numbers(unbroken_fit)

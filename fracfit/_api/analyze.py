@@ -18,7 +18,7 @@ from fracfit._models.analysis.findings import Findings
 from fracfit._models.analysis.reproduction import basic_reproduction
 from fracfit._models.analysis.structure import Structure
 from fracfit._objective.problems import opening_values
-from fracfit._report import analysis_text
+from fracfit._report.analysis import text as analysis_text
 from fracfit._runs.folder import locked
 from fracfit._study.load import StudyLike, as_study
 from fracfit._study.study import Study
@@ -55,7 +55,8 @@ class Analysis(Findings):
         days: float | None = None,
     ) -> "Axes":
         """One state over time at several orders; by default the first infected state."""
-        from fracfit._report import analysis_plots, figures
+        from fracfit._report import figures
+        from fracfit._report.analysis import plots as analysis_plots
 
         state = _known(state or self._plane[1], self.study.model.states, "state")
         trajectories = self._trajectories(orders, days)
@@ -72,7 +73,8 @@ class Analysis(Findings):
         days: float | None = None,
     ) -> "Axes":
         """One state against another at several orders, with the equilibria; by default infected against susceptible."""
-        from fracfit._report import analysis_plots, figures
+        from fracfit._report import figures
+        from fracfit._report.analysis import plots as analysis_plots
 
         x, y = (_known(name, self.study.model.states, "state") for name in (x or self._plane[0], y or self._plane[1]))
         trajectories = self._trajectories(orders, days)
@@ -84,7 +86,8 @@ class Analysis(Findings):
 
         By default they are those that raise and lower R0 most, from half to twice their values.
         """
-        from fracfit._report import analysis_plots, figures
+        from fracfit._report import figures
+        from fracfit._report.analysis import plots as analysis_plots
 
         grids = {
             _known(name, self.parameters, "parameter"): _grid(ends) for name, ends in (ranges or self._ranges).items()
@@ -118,7 +121,7 @@ class Analysis(Findings):
         return analysis_text.as_html(self, self.study.title, self.warnings)
 
     def _page(self, days: float | None) -> Any:
-        from fracfit._report.analysis_page import page
+        from fracfit._report.analysis.page import page
 
         trajectories: dict[str, pd.DataFrame] = {}
         warnings, model = list(self.warnings), self.study.model

@@ -17,7 +17,8 @@ from fracfit._inference.effort import Effort
 from fracfit._inference.posterior import ESS
 from fracfit._inference.sampling import MAX_STEPS
 from fracfit._inference.search import STARTS
-from fracfit._parallel import KILLED, Runner
+from fracfit._parallel import Runner
+from fracfit._parallel.cluster import KILLED
 from fracfit._progress import bar
 from fracfit._record import Record
 from fracfit._runs.batch import FITS, Shelf, remove_other_fits, write_fit

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from fracfit._api.effort import checked_effort
 from fracfit._api.result import Result
 from fracfit._api.running import Run, whole_number
 from fracfit._errors import FracfitError, suggest
-from fracfit._inference.compare import Plan, compare_study
+from fracfit._inference.compare.comparison import Plan, compare_study
 from fracfit._inference.posterior import ESS
-from fracfit._inference.sampling import MAX_ESS, MAX_STEPS, MIN_STEPS
+from fracfit._inference.sampling import MAX_STEPS
 from fracfit._runs.checkpoint import fingerprint
 from fracfit._series.methods import MAX_TERMS
 from fracfit._solvers.methods import METHODS
@@ -65,15 +66,15 @@ def compare(
     from each method's posterior, and otherwise from its profile likelihoods. The fits run one at a time, so that
     they can be timed; `jobs` cores share the sampling.
     """
-    loaded = as_study(study)
+    loaded, effort = as_study(study), checked_effort(starts, ess, max_steps)
     counts = terms if isinstance(terms, Iterable) else [terms]
     plan = Plan(
         _names(loaded, solvers, solver),
         tuple(sorted({whole_number("terms", count, 1, MAX_TERMS) for count in counts})),
         sample,
-        whole_number("starts", starts, 1, 10_000),
-        whole_number("ess", ess, 100, MAX_ESS),
-        whole_number("max_steps", max_steps, MIN_STEPS),
+        effort.starts,
+        effort.ess,
+        effort.max_steps,
         seed,
     )
     return Run(seed, jobs, out, resume, overwrite, progress)(

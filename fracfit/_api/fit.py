@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 import lmfit
 import pandas as pd
 
+from fracfit._api.effort import checked_effort
 from fracfit._api.result import Result
-from fracfit._api.running import Run, whole_number
+from fracfit._api.running import Run
 from fracfit._errors import FracfitError
 from fracfit._inference.fitting import fit_study
 from fracfit._inference.posterior import ESS
-from fracfit._inference.sampling import MAX_ESS, MAX_STEPS, MIN_STEPS
+from fracfit._inference.sampling import MAX_STEPS
 from fracfit._inference.search import STARTS
 from fracfit._runs.checkpoint import fingerprint
 from fracfit._study.load import StudyLike, as_study
@@ -106,9 +107,8 @@ def fit(
     The same seed gives the same result for any number of `jobs`.
     """
     loaded = as_study(study, solver)
-    starts = whole_number("starts", starts, 1, 10_000)
-    ess, max_steps = whole_number("ess", ess, 100, MAX_ESS), whole_number("max_steps", max_steps, MIN_STEPS)
+    effort = checked_effort(starts, ess, max_steps)
     return Run(seed, jobs, out, resume, overwrite, progress)(
-        lambda runner: FitResult(fit_study(loaded, runner, seed, sample, starts, ess, max_steps)),
+        lambda runner: FitResult(fit_study(loaded, runner, seed, sample, effort.starts, effort.ess, effort.max_steps)),
         {"command": "fit", **fingerprint(loaded), "number of starts": starts},
     )

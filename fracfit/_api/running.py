@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 
 from fracfit._api.result import Result
 from fracfit._errors import FracfitError
-from fracfit._parallel import Runner, core_count
+from fracfit._parallel import Runner
+from fracfit._parallel.cores import core_count
 from fracfit._progress import shown
 from fracfit._runs import checkpoint
 from fracfit._runs.folder import check_free, discard_if_empty, holds_work, locked

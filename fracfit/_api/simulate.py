@@ -14,8 +14,9 @@ from fracfit._inference.conservation import conservation_warning
 from fracfit._objective.problems import problem_of
 from fracfit._series.methods import MAX_TERMS, TERMS, series_method
 from fracfit._series.single import Single
+from fracfit._solvers.integrator import Integrator
 from fracfit._solvers.methods import method_for
-from fracfit._solvers.problem import Array, Integrator
+from fracfit._solvers.problem import Array
 from fracfit._solvers.verified import checked_step, checked_tolerance, meeting
 from fracfit._study.load import StudyLike, as_study
 from fracfit._study.study import Study

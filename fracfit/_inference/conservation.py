@@ -7,8 +7,8 @@ import numpy as np
 
 from fracfit._models.expression import apply, symbol
 from fracfit._objective.problems import problem_of
+from fracfit._solvers.integrator import Integrator
 from fracfit._solvers.methods import method_for
-from fracfit._solvers.problem import Integrator
 from fracfit._study.study import Study
 
 _TOTAL = "(total)"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracfit._errors import FracfitError, suggest
-from fracfit._models.expression import SWITCHES, Expr, number, symbol
+from fracfit._models.expression import SWITCHES, Expr, number
 from fracfit._models.parser import FUNCTIONS, checked_size, is_name
 
 MAX_STATES = 100
@@ -24,11 +24,11 @@ class Space:
     @property
     def positions(self) -> NDArray[np.float64]:
         """The cells' centres."""
-        return np.linspace(0, self.length, 2 * self.points + 1)[1::2]
+        return np.asarray((np.arange(self.points) + 0.5) * (self.length / self.points), dtype=float)
 
     @property
     def wavenumbers(self) -> NDArray[np.float64]:
-        return np.arange(self.points) * (np.pi / self.length)
+        return np.asarray(np.arange(self.points) * (np.pi / self.length), dtype=float)
 
     @property
     def cosines(self) -> NDArray[np.float64]:
@@ -133,6 +133,3 @@ class Scope:
             where = f"[parameters] {name}"
             self._written_out[name] = self._write_out(self.definitions[name], where, extra, (*path, name))
         return self._written_out[name]
-
-
-ALPHA = symbol("alpha")

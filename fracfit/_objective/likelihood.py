@@ -9,8 +9,9 @@ import numpy as np
 from fracfit._errors import FracfitError
 from fracfit._objective.problems import problem_of
 from fracfit._objective.term import Term
+from fracfit._solvers.integrator import Integrator
 from fracfit._solvers.methods import Method, method_for
-from fracfit._solvers.problem import Array, Integrator
+from fracfit._solvers.problem import Array
 from fracfit._study.study import Study
 
 SEARCH_TOLERANCE, SEARCH_STEP = 1e-5, 1 / 8

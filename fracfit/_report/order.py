@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from fracfit._record import Record
 from fracfit._report import figures, numbers
-from fracfit._report.fit_curves import curves_figure, residuals_figure
-from fracfit._report.fit_reading import Fit
+from fracfit._report.fit.curves import curves_figure, residuals_figure
+from fracfit._report.fit.reading import Fit
 from fracfit._report.page import Page, Picture, Section, Table
 from fracfit._report.profile import draw_profile
 from fracfit._report.sections import study_sections, window

@@ -13,32 +13,23 @@ from fracfit._solvers.job import (
     NOT_FINITE,
     TOO_MANY_STEPS,
     Job,
-    begin_solve,
-    copy_if_repeated,
-    end_solve,
     enter_stretch,
     evaluate_outputs,
     evaluate_rates,
     open_job,
     order_of,
-    row_address,
-    row_result,
 )
 from fracfit._solvers.lanes import LANES
 from fracfit._solvers.memory import MODES, SPACING, set_weights, slowest_rate
 from fracfit._solvers.native import matrix, rows, vector
+from fracfit._solvers.rows import solve_rows
 
 MAX_STEPS = 2**26
 _FORGOTTEN = 30.0  # an exponential that decays by e^-30 in a step carries nothing
 
 
 def march(address: int, parameters: int, out: int, count: int) -> int:
-    job = open_job(address)
-    for row in range(count):
-        if not copy_if_repeated(job, parameters, out, row):
-            result = row_result(job, out, row)
-            stretches = begin_solve(job, row_address(job, parameters, row), result)
-            end_solve(job, result, stretches > 0 and _solve(job, stretches, result))
+    solve_rows(open_job(address), _solve, parameters, out, count)
     return 0
 
 

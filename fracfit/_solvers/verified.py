@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from fracfit._errors import FracfitError, SolverError
+from fracfit._solvers.integrator import FINEST, Integrator
 from fracfit._solvers.methods import Method
-from fracfit._solvers.problem import FINEST, Array, Integrator, Problem
+from fracfit._solvers.problem import Array, Problem
 
 TIGHTEST, LOOSEST = 1e-10, 0.1
 _COARSEST_STEP = 0.25

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,6 @@ MODELS = Path(__file__).parent.parent / "_models" / "builtin"
 STUDIES = Path(__file__).parent / "bundled"
 MAX_BYTES = 1_000_000
 _DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".gz", ".zip")
-
-
-def names_in(folder: Path) -> list[str]:
-    return sorted(path.stem for path in folder.glob("*.toml"))
 
 
 def locate(name: str | Path, folder: Path, beside: Path | None = None) -> Path:
@@ -52,6 +49,15 @@ def read_document(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise FracfitError(f"Cannot read {path}: {error.strerror}. Check the file's permissions.") from None
     return parse_document(text, path.name)
+
+
+def encoding_warnings(path: Path) -> tuple[str, ...]:
+    """A legacy code page can only be guessed."""
+    for encoding in ("utf-8", "utf-16", "utf-32"):
+        with suppress(UnicodeError):
+            if "=" in path.read_bytes().decode(encoding):
+                return ()
+    return (f"{path.name} is not in Unicode, so its encoding was guessed. If its text looks wrong, save it as UTF-8.",)
 
 
 def parse_document(text: str, name: str) -> dict[str, Any]:

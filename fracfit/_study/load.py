@@ -15,7 +15,7 @@ from fracfit._loaders.load import load
 from fracfit._models.parser import NAME
 from fracfit._noise import NOISES
 from fracfit._study.build import build
-from fracfit._study.files import MODELS, STUDIES, locate, read_document
+from fracfit._study.files import MODELS, STUDIES, encoding_warnings, locate, read_document
 from fracfit._study.layers import Stack, merged, overridden, stacked
 from fracfit._study.observations import requests_of
 from fracfit._study.schema import validated
@@ -46,7 +46,9 @@ def load_study(
     folder = Path() if "data.source" in changes else stack.folder
     spec = validated(stack.document, path.name)
     dataset = load(spec.data, requests_of(spec), folder, frame) if spec.data else None
-    return replace(assemble(stack, dataset, path.stem), folder=folder.resolve() if frame is None else None)
+    study = assemble(stack, dataset, path.stem)
+    guessed = () if isinstance(source, Mapping) else encoding_warnings(path)
+    return replace(study, warnings=(*study.warnings, *guessed), folder=folder.resolve() if frame is None else None)
 
 
 def stack_of(source: Source) -> tuple[Stack, Path]:

@@ -30,6 +30,7 @@ def orders(alpha, correlation, count):
 # A small version of benchmarks/calibration.py: many epidemics through the test, and a few through the whole verdict.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("alpha", "correlation"), [(1.0, 0.0), (1.0, 0.7), (0.8, 0.7)])
 def test_intervals_cover_the_true_order(alpha, correlation):
     ratios = [ratio_of(with_free_noise(study), Runner(), 0, 1)[0] for study in epidemics(alpha, correlation, 40)]

@@ -15,8 +15,8 @@ import fracfit
 from fracfit._errors import FracfitError
 from fracfit._report import figures
 from fracfit._report import fit as view
-from fracfit._report.fit_draws import corner_names
-from fracfit._report.fit_reading import Fit
+from fracfit._report.fit.draws import corner_names
+from fracfit._report.fit.reading import Fit
 from fracfit._report.page import Picture, Table
 
 SERIES = "$x_$ <b>"

@@ -75,6 +75,7 @@ def test_a_study_saved_on_windows(tmp_path, encoding, newline):
     (tmp_path / "s.toml").write_bytes(text.replace("\n[", newline + "[").encode(encoding))
     study = load_study(tmp_path / "s.toml")
     assert (study.title, study.values["N"], study.data.days) == ("Côte d\u2019Ivoire", 5e6, 3)
+    assert any("encoding was guessed" in warning for warning in study.warnings) == (encoding == "cp1252")
 
 
 def test_layers_override_in_order(tmp_path):

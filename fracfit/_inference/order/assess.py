@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fracfit._inference.backtest import holdout_skill
+from fracfit._inference.backtest.holdout import holdout_skill
 from fracfit._inference.cautions import search_warnings
 from fracfit._inference.curves import curves
 from fracfit._inference.fitting import classical_summary, optimum_summary

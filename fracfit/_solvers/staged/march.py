@@ -15,18 +15,14 @@ from fracfit._solvers.job import (
     STALLED,
     TOO_MANY_STEPS,
     Job,
-    begin_solve,
-    copy_if_repeated,
-    end_solve,
     enter_stretch,
     evaluate_outputs,
     open_job,
-    row_address,
-    row_result,
 )
 from fracfit._solvers.lanes import BYTES, LANES, ROW, Row, load, number_at, spread, store, total, weigh
 from fracfit._solvers.memory import MODES, set_weights
 from fracfit._solvers.native import call, matrix, rows, vector
+from fracfit._solvers.rows import solve_rows
 from fracfit._solvers.staged.error import first_stage_error, output_error, stage_error
 from fracfit._solvers.staged.history import recall, remember, set_local_weights, tabulate
 from fracfit._solvers.staged.nodes import NODES, TO_POWERS
@@ -41,12 +37,7 @@ _AT_MINUS_ONE = (-1.0) ** np.arange(LANES)
 
 
 def march(address: int, parameters: int, out: int, count: int) -> int:
-    job = open_job(address)
-    for row in range(count):
-        if not copy_if_repeated(job, parameters, out, row):
-            result = row_result(job, out, row)
-            stretches = begin_solve(job, row_address(job, parameters, row), result)
-            end_solve(job, result, stretches > 0 and _solve(job, stretches, result))
+    solve_rows(open_job(address), _solve, parameters, out, count)
     return 0
 
 
@@ -98,7 +89,6 @@ def _stretch(job: Job, left: float, right: float, sample: int, out: Any) -> int:
         error = _attempt(job, method, level, start, h, left + gap, done == 0, level == deepest)
         if error <= 1:
             sample = _accept(job, level, start, stop, h, sample, out)
-            job.stiff_steps += level <= stiff_level
             done, pause = done + size, pause - 1
             if pause <= 0 and done % (2 * size) == 0 and error < (0.5 if done == 2 * size else 0.02):
                 level -= 1

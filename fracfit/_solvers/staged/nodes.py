@@ -11,7 +11,6 @@ from fracfit._solvers.lanes import LANES
 _XI = np.append(np.sort(legendre.legroots([0] * (LANES - 1) + [1, -1]))[:-1], 1.0)
 NODES = (_XI + 1) / 2
 TO_LEGENDRE = np.ascontiguousarray(np.linalg.inv(legendre.legvander(_XI, LANES - 1)).T)
-FROM_LEGENDRE = np.ascontiguousarray(legendre.legvander(_XI, LANES - 1).T)
 TO_POWERS = np.ascontiguousarray(np.linalg.inv(polynomial.polyvander(_XI, LANES - 1)).T)  # of 2x - 1
 QUADRATURE = np.ascontiguousarray(TO_LEGENDRE[:, 0])
 HIGHEST = np.ascontiguousarray(TO_LEGENDRE[:, -1])

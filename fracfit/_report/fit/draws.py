@@ -13,7 +13,7 @@ from matplotlib.patches import Rectangle
 from scipy.ndimage import gaussian_filter
 
 from fracfit._report import figures
-from fracfit._report.fit_reading import Fit
+from fracfit._report.fit.reading import Fit
 from fracfit._report.numbers import number
 from fracfit._study.study import Observation
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fracfit._inference.forecast_draws import cadence
+from fracfit._inference.forecast.draws import cadence
 from fracfit._loaders.dataset import Series
 from fracfit._study.build import build
 from fracfit._study.study import Study

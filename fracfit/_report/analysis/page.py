@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from fracfit._errors import FracfitError
 from fracfit._models.analysis.findings import Findings
 from fracfit._models.parser import parse
-from fracfit._report import analysis_text as text
 from fracfit._report import figures, mathml
-from fracfit._report.analysis_plots import Trajectories, plot_orders, plot_phase, plot_sensitivity
+from fracfit._report.analysis import text
+from fracfit._report.analysis.plots import Trajectories, plot_orders, plot_phase, plot_sensitivity
 from fracfit._report.equations import equations_section
 from fracfit._report.numbers import exact, number
 from fracfit._report.page import Block, Bullets, Facts, Formulas, Page, Picture, Section, Table

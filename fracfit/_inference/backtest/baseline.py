@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fracfit._inference.forecast_draws import DRAWS, cadence
+from fracfit._inference.forecast.draws import DRAWS, cadence
 from fracfit._inference.scores import quantiles_of
 from fracfit._loaders.dataset import Series
 from fracfit._solvers.problem import Array

@@ -1,10 +1,10 @@
 """The sections of a fit's page, and what their captions tell a reader to look for."""
 
-from fracfit._report.fit_curves import curves_figure, has_unequal_intervals, is_cut_off, residuals_figure
-from fracfit._report.fit_draws import corner_figure, corner_names, trace_names, traces_figure
-from fracfit._report.fit_order import order_figure
-from fracfit._report.fit_reading import Fit
-from fracfit._report.fit_tables import described_table, estimates_table, fixed_table, models_table, priors_table
+from fracfit._report.fit.curves import curves_figure, has_unequal_intervals, is_cut_off, residuals_figure
+from fracfit._report.fit.draws import corner_figure, corner_names, trace_names, traces_figure
+from fracfit._report.fit.order import order_figure
+from fracfit._report.fit.reading import Fit
+from fracfit._report.fit.tables import described_table, estimates_table, fixed_table, models_table, priors_table
 from fracfit._report.numbers import count, listed
 from fracfit._report.page import Picture, Section, Table
 

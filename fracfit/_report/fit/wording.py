@@ -1,6 +1,6 @@
 """What a fit found, in sentences."""
 
-from fracfit._report.fit_reading import Fit
+from fracfit._report.fit.reading import Fit
 from fracfit._report.numbers import MISSING, decimals, exact, listed
 from fracfit._report.sections import window
 

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from fracfit._record import Record
 from fracfit._report import figures
-from fracfit._report.compare_figures import draw_costs, draw_errors, draw_fits, draw_single_fit, label
-from fracfit._report.compare_tables import (
+from fracfit._report.compare.plots import draw_costs, draw_errors, draw_fits, draw_single_fit, label
+from fracfit._report.compare.tables import (
     estimates_table,
     methods_table,
     notes,

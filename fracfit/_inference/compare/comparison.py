@@ -8,10 +8,10 @@ import pandas as pd
 
 from fracfit._errors import FracfitError
 from fracfit._inference.cautions import sampler_warnings, search_warnings
-from fracfit._inference.compare_costs import Bench
-from fracfit._inference.compare_fits import Entry, Fit, profiled, sampled, timed_fit
-from fracfit._inference.compare_single import TOLERANCE, Singles
-from fracfit._inference.compare_tables import curves_table, main_table, parameters_table, stacked
+from fracfit._inference.compare.costs import Bench
+from fracfit._inference.compare.fits import Entry, Fit, profiled, sampled, timed_fit
+from fracfit._inference.compare.single import TOLERANCE, Singles
+from fracfit._inference.compare.tables import curves_table, main_table, parameters_table, stacked
 from fracfit._inference.curves import curves
 from fracfit._inference.residuals import residual_warnings
 from fracfit._inference.search import SAME_HEIGHT, check_fittable

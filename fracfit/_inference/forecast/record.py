@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from fracfit._inference.curves import rows_of
-from fracfit._inference.forecast_cautions import forecast_warnings
-from fracfit._inference.forecast_draws import DRAWS, cadence, predict, upcoming
+from fracfit._inference.forecast.cautions import forecast_warnings
+from fracfit._inference.forecast.draws import DRAWS, cadence, predict, upcoming
 from fracfit._inference.scores import LEVELS, band_of
 from fracfit._loaders.dataset import Series
 from fracfit._objective.likelihood import Likelihood

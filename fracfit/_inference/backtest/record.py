@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from fracfit._errors import FracfitError
-from fracfit._inference.backtest import MODELS
-from fracfit._inference.backtest_origins import withheld
-from fracfit._inference.backtest_rolling import forecasts_at
+from fracfit._inference.backtest.holdout import MODELS
+from fracfit._inference.backtest.origins import withheld
+from fracfit._inference.backtest.rolling import forecasts_at
 from fracfit._inference.effort import Effort
-from fracfit._inference.forecast import bands
+from fracfit._inference.forecast.record import bands
 from fracfit._inference.scores import covers, weighted_interval_score
 from fracfit._inference.search import is_classical
 from fracfit._parallel import Arrays, Runner

@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 from fracfit._errors import FracfitError, suggest
 from fracfit._record import Record
 from fracfit._report import figures
-from fracfit._report.fit_curves import draw_series
-from fracfit._report.fit_findings import sentences
-from fracfit._report.fit_reading import Fit
-from fracfit._report.fit_sections import fit_sections
-from fracfit._report.fit_tables import estimates_table
+from fracfit._report.fit.curves import draw_series
+from fracfit._report.fit.reading import Fit
+from fracfit._report.fit.sections import fit_sections
+from fracfit._report.fit.tables import estimates_table
+from fracfit._report.fit.wording import sentences
 from fracfit._report.numbers import count, decimals, listed
 from fracfit._report.page import Page
 from fracfit._report.sections import study_sections, window

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from fracfit._errors import FracfitError
-from fracfit._inference.backtest_baseline import naive_quantiles
-from fracfit._inference.backtest_origins import known_at, spread_origins, usual_horizon, withheld
-from fracfit._inference.forecast_draws import predict
+from fracfit._inference.backtest.baseline import naive_quantiles
+from fracfit._inference.backtest.origins import known_at, spread_origins, usual_horizon, withheld
+from fracfit._inference.forecast.draws import predict
 from fracfit._inference.scores import weighted_interval_score
 from fracfit._inference.search import search_both
 from fracfit._objective.likelihood import Likelihood

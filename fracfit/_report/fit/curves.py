@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fracfit._report import figures
-from fracfit._report.fit_reading import Fit
+from fracfit._report.fit.reading import Fit
 
 _VALUES = ["observed", "fitted", "classical", "low", "high"]
 _LAGS = 21

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from fracfit._report.fit_reading import Fit
+from fracfit._report.fit.reading import Fit
 from fracfit._report.numbers import MISSING, decimals, exact, number
 
 

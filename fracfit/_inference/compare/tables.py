@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fracfit._inference.compare_fits import Entry, Fit, rmse
+from fracfit._inference.compare.fits import Entry, Fit, rmse
 from fracfit._study.study import Study
 
 _LABELS = ["solver", "mode", "terms"]

@@ -4,8 +4,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fracfit._report import figures
-from fracfit._report.fit_draws import draws_of
-from fracfit._report.fit_reading import Fit
+from fracfit._report.fit.draws import draws_of
+from fracfit._report.fit.reading import Fit
 
 _DROP = 1.9207  # half the 95% point of chi-squared with one degree of freedom
 

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from fracfit._record import Record
-from fracfit._report.compare_figures import label
+from fracfit._report.compare.plots import label
 from fracfit._report.numbers import MISSING, decimals, estimate, is_finite, listed, number
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from fracfit._errors import FracfitError, SolverError
-from fracfit._inference.backtest_baseline import naive_quantiles
-from fracfit._inference.backtest_origins import known_at, withheld
+from fracfit._inference.backtest.baseline import naive_quantiles
+from fracfit._inference.backtest.origins import known_at, withheld
 from fracfit._inference.curves import rows_of
 from fracfit._inference.effort import Effort
 from fracfit._inference.fitting import checked_posterior
-from fracfit._inference.forecast_draws import DRAWS, predict
+from fracfit._inference.forecast.draws import DRAWS, predict
 from fracfit._inference.maximum import Maximum, maximise
 from fracfit._inference.posterior import central
 from fracfit._loaders.dataset import Series

@@ -9,8 +9,8 @@ import pandas as pd
 
 from fracfit._errors import FracfitError
 from fracfit._inference.climb import Peak, climb
-from fracfit._inference.compare_costs import Bench, seconds
-from fracfit._inference.compare_fits import PROFILE_DEPTH, Entry, Fit, profiled, timed_fit
+from fracfit._inference.compare.costs import Bench, seconds
+from fracfit._inference.compare.fits import PROFILE_DEPTH, Entry, Fit, profiled, timed_fit
 from fracfit._inference.maximum import Maximum, Optimum, maximise
 from fracfit._inference.profile import Profile, profile
 from fracfit._inference.search import SAME_HEIGHT, check_fittable

@@ -1,0 +1,1 @@
+"""Forecasts from earlier days, scored on the reports that followed."""

@@ -1,0 +1,1 @@
+"""The same data fitted by each method."""

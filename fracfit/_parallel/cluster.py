@@ -1,0 +1,63 @@
+"""Tasks on a Dask cluster."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from fracfit._errors import FracfitError
+from fracfit._parallel.cores import Finished
+from fracfit._version import __version__
+
+KILLED = "Every Dask worker that took one task died. Check that they have fracfit installed, and enough memory."
+
+
+def on_cluster(client: Any, function: Callable[..., Any], tasks: Sequence[tuple[int, Any]], lost: Any) -> Finished:
+    """Dask gives a lost worker's tasks to another."""
+    from distributed import as_completed
+
+    futures = {client.submit(_Task(function, task, __version__), pure=False): i for i, task in tasks}
+    try:
+        for future in as_completed(futures, loop=client.loop):
+            yield futures.pop(future), _fetched(future, lost)
+    finally:
+        with suppress(Exception):
+            client.cancel(list(futures))
+
+
+def _fetched(future: Any, lost: Any) -> Any:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker:
+        if lost is not None:
+            return lost
+        raise FracfitError(f"{KILLED} Then run the same command with --resume.") from None
+    except (CancelledError, OSError) as error:
+        raise FracfitError(
+            f"The Dask scheduler was lost, or dropped the work ({type(error).__name__}). Check that it is running, "
+            "then run the same command with --resume."
+        ) from None
+    except (ImportError, RuntimeError) as error:
+        if not isinstance(error, ImportError) and "deserialization" not in str(error):
+            raise
+        raise FracfitError(
+            "The Dask cluster could not read the work. Install the same fracfit and libraries on its scheduler and "
+            "workers as here."
+        ) from None
+
+
+@dataclass(frozen=True)
+class _Task:
+    """A call that Dask cannot look into: it would rebuild the dataclasses among plain arguments."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    version: str
+
+    def __call__(self) -> Any:
+        if self.version != __version__:
+            raise FracfitError(f"A Dask worker has fracfit {__version__}, not {self.version}. Install the same on all.")
+        return self.function(*self.arguments)

@@ -1,0 +1,107 @@
+"""Tasks on the local cores."""
+
+import importlib
+import os
+import queue
+import signal
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from fracfit._errors import FracfitError
+from fracfit._progress import shown
+
+Finished = Generator[tuple[int, Any], None, None]
+_MOST_USEFUL = [1]
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def core_count(jobs: int | None) -> int:
+    if jobs is None:
+        from loky import cpu_count
+
+        return cpu_count()
+    if not isinstance(jobs, int | np.integer) or jobs < 1:
+        raise FracfitError(f"jobs is {jobs!r}. Give a whole number of cores, 1 or more, or leave it out to use all.")
+    return int(jobs)
+
+
+def on_cores(workers: int, function: Callable[..., Any], waiting: deque[Any]) -> Finished:
+    """This process works too, and the others join in once they have started, so short jobs never wait for them."""
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    count, pool = len(waiting), _pool(_pool_size(workers, len(waiting) - 1)) if workers else None
+    try:
+        for _ in range(min(workers, count - 1) if pool else 0):
+            threading.Thread(target=_feed, args=(pool, function, waiting, finished), daemon=True).start()
+        for _ in range(count):
+            task = None if not finished.empty() else _take(waiting)
+            i, result, arguments = (task[0], None, task[1]) if task else finished.get()
+            with shown(False):
+                result = result if arguments is None else function(*arguments)
+            yield i, result
+    except BaseException:
+        waiting.clear()
+        if pool:  # or Python would wait for their tasks before it exits
+            pool.shutdown(kill_workers=True)
+        raise
+
+
+def _take(waiting: deque[Any]) -> Any:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+def _feed(pool: Any, function: Callable[..., Any], waiting: deque[Any], finished: queue.SimpleQueue[Any]) -> None:
+    """Keep one other process busy. A task that fails there, or whose process dies, is handed back to be run here."""
+    if os.name == "posix":  # a process that this thread starts inherits the block, so Ctrl-C cannot catch it starting
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    with suppress(Exception):
+        pool.submit(os.getpid).result()
+        while task := _take(waiting):
+            try:
+                finished.put((task[0], pool.submit(function, *task[1]).result(), None))
+            except BaseException:
+                finished.put((task[0], None, task[1]))
+                return
+
+
+def _pool_size(allowed: int, useful: int) -> int:
+    """No more processes than have ever had work, since each takes seconds and memory to start; and no fewer."""
+    _MOST_USEFUL[0] = max(_MOST_USEFUL[0], useful)
+    return min(allowed, _MOST_USEFUL[0])
+
+
+def _pool(workers: int) -> Any:
+    """None where the system cannot give one, as when its shared memory is full. This process then works alone."""
+    from loky import get_reusable_executor
+
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Trying to resize")  # it waits for a worker that is still starting
+            return get_reusable_executor(
+                workers, timeout=120, initializer=_start, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+    except (OSError, NotImplementedError):
+        return None
+
+
+def _start(parent: int) -> None:
+    """In a worker: leave Ctrl-C to the parent, end when it does, and import the numerics before taking a task."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+    importlib.import_module("fracfit._inference.fitting")

@@ -1,0 +1,1 @@
+"""A model's analysis in words, as plots and as a page."""
