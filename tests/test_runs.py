@@ -37,6 +37,19 @@ def test_a_moved_run_opens_whole(fitted, moved):
     assert fracfit.Objective(loaded.study).log_likelihood(loaded.estimates) == pytest.approx(result.log_likelihood)
 
 
+def test_editing_a_runs_study_does_not_change_the_run(moved):
+    text = (moved / "study.toml").read_text()
+    (moved / "study.toml").write_text(text.replace("gamma = 0.2", "gamma = 0.5"))
+    assert "gamma = 0.2" in text and fracfit.load_result(moved).study.values["gamma"] == 0.2
+
+
+def test_a_moved_runs_study_says_where_its_data_are(moved):
+    with pytest.raises(fracfit.FracfitError, match=r'source = "data\.csv"'):
+        fracfit.load_study(moved)
+    (moved.parent / "cases.csv").write_text((moved / "data.csv").read_text().replace("'" + HOSTILE, HOSTILE, 1) + "\n")
+    assert any("not the one that this run was fitted to" in warning for warning in fracfit.load_study(moved).warnings)
+
+
 def test_the_saved_study_can_be_fitted_again(fitted):
     again = fracfit.Objective(fitted[1] / "run" / "study.toml")
     assert again.log_likelihood(fitted[0].estimates) == pytest.approx(fitted[0].log_likelihood)
@@ -69,18 +82,18 @@ class Trap:
 
 
 def test_a_run_from_someone_else_executes_nothing(moved, tmp_path):
-    study = (moved / "study.toml").read_text()
-    (moved / "study.toml").write_text(study.replace('"gamma*I"', f"\"open('{tmp_path}/sprung', 'w')\""))
+    header = (moved / "result.json").read_text()
+    (moved / "result.json").write_text(header.replace("- gamma*I", f"- open('{tmp_path}/sprung', 'w')"))
     with pytest.raises(fracfit.FracfitError, match="not an allowed function"):
         fracfit.load_result(moved)
-    (moved / "study.toml").write_text(study)
+    (moved / "result.json").write_text(header)
     np.savez(moved / "draws.npz", draws=np.array([Trap(tmp_path / "sprung")]))
     with pytest.raises(fracfit.FracfitError, match="damaged"):
         fracfit.load_result(moved)
     assert not (tmp_path / "sprung").exists()
 
 
-@pytest.mark.parametrize("name", ["result.json", "curves.csv", "data.json", "draws.npz", "study.toml"])
+@pytest.mark.parametrize("name", ["result.json", "curves.csv", "data.json", "draws.npz"])
 @pytest.mark.parametrize("kept", [0, 0.5, None])
 def test_a_damaged_run_gives_one_error(moved, name, kept):
     content = (moved / name).read_bytes()

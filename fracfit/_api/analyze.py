@@ -141,6 +141,7 @@ class Analysis(Findings):
 
         study, space = self.study, self.study.model.space
         days = (study.data.days if study.data else _DAYS) if days is None else days
+        orders = np.atleast_1d(orders).tolist()
         if not (len(orders) and all(0 < order <= 1 for order in orders) and 0 < days < math.inf):
             raise FracfitError("Orders should lie in 0 < alpha <= 1, and days above 0. Change them.")
         times = days * np.linspace(0, 1, 600) ** 2  # fractional solutions move fastest at the start

@@ -1,6 +1,7 @@
 """`fracfit.simulate` and `fracfit.Solver`: a model's trajectories."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from fracfit._api.running import whole_number
 from fracfit._api.values import Rows
 from fracfit._errors import FracfitError
 from fracfit._inference.conservation import conservation_warning
+from fracfit._models.expression import evaluate
 from fracfit._objective.problems import problem_of
 from fracfit._series.methods import MAX_TERMS, TERMS, series_method
 from fracfit._series.single import Single
@@ -74,6 +76,8 @@ def simulate(
     With `single_series`, or a number of `terms`, the solver sums one series in t^alpha, as `series` does. It holds
     until `.attrs["valid_until"]`, and a later time raises a SolverError.
     """
+    if days is not None and times is not None:
+        raise FracfitError("Both days and times are given. Leave one out.")
     single_series = single_series or terms is not None
     if single_series and step is not None:
         raise FracfitError("A single series takes no steps. Leave out --step, or --single-series and --terms.")
@@ -107,10 +111,13 @@ def _integrator(
     return integrator, integrator.solve(row)
 
 
-def _grid(study: Study, days: float | None, every: float) -> Array:
+def _grid(study: Study, days: Any, every: Any) -> Array:
     if days is None and study.data is None:
         raise FracfitError("The model has no data to set the length. Say how many days to simulate, with --days.")
     days = study.dataset.days if days is None else days
+    if not (isinstance(days, Real) and isinstance(every, Real)):
+        raise FracfitError(f"days and every should be numbers, not {days!r} and {every!r}.")
+    days, every = float(days), float(every)
     if not (0 < days <= MAX_DAYS and every > 0 and days / every <= MAX_NUMBERS):
         raise FracfitError(
             f"Cannot simulate {days:g} days, every {every:g}. Give days above 0 and up to {MAX_DAYS:,.0f}, and a "
@@ -146,4 +153,12 @@ def warnings_of(study: Study, values: Mapping[str, float], days: float) -> list[
     warnings = [f"These parameters are not fixed, so their starts were used: {listed}."] if guessed else []
     if model.covariates and days > study.dataset.days:
         warnings.append(f"After day {study.dataset.days}, {', '.join(model.covariates)} keeps its last value.")
+    warnings += [f"{state} starts below zero. Check its initial value." for state in _negative_at_start(study, values)]
     return [*study.warnings, *warnings, *conservation_warning(study, study.values | dict(values), days)]
+
+
+def _negative_at_start(study: Study, values: Mapping[str, float]) -> list[str]:
+    """Only a model that declares infected states is known to count people."""
+    model = study.model
+    known = study.values | dict(values) | ({"x": model.space.positions} if model.space else {})
+    return [state for state in model.people if model.infected and np.any(evaluate(model.initial[state], known) < 0)]

@@ -20,6 +20,8 @@ class Rows:
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
         """[row, parameter]: one row for numbers, and as many as arrays of values are long."""
+        if not hasattr(values, "keys"):
+            raise FracfitError('Give the values by name, such as {"alpha": 0.8}.')
         if not self._required <= set(values.keys()) <= self._names:
             raise self._misnamed(values)
         row = self._template.copy()

@@ -15,10 +15,15 @@ _DATA_OPTIONS = ("country", "start", "end", "interval", "population", "refresh",
 def study_from(options: StudyOptions) -> Study:
     given = {key: getattr(options, key) for key in _DATA_OPTIONS}
     overrides = {f"data.{key}": value for key, value in given.items() if value is not None and value is not False}
-    overrides |= parse_settings(options.settings)
+    settings = parse_settings(options.settings)
+    for key in sorted(overrides.keys() & settings.keys()):
+        raise FracfitError(f"Both --{key.removeprefix('data.')} and --set {key} are given. Leave one out.")
+    overrides |= settings
     source, data = (options.model, options.study) if options.model else (options.study, None)
     if source in ("owid", "bundled") or "://" in source:
         raise FracfitError(f"{source} is a source of data, not a study. Name a model to fit, as in --model seir.")
+    if data and data.lower().endswith(".toml"):
+        raise FracfitError(f"{data} is a study, and --model goes with a data file. Set its model in the file instead.")
     if options.series:
         overrides["data.columns"] = {_only_series(source): options.series}
     with shown(True):

@@ -13,6 +13,7 @@ from fracfit._inference.curves import curves, rows_of
 from fracfit._inference.derived import derived_summary, derived_warnings
 from fracfit._inference.identifiability import flat_directions, identifiability_warnings, prior_only
 from fracfit._inference.maximum import Maximum, Optimum, maximise
+from fracfit._inference.plausibility import plausibility_warnings, population_warnings
 from fracfit._inference.posterior import ESS, Posterior, central
 from fracfit._inference.residuals import residual_warnings
 from fracfit._inference.sampling import MAX_STEPS, sample
@@ -63,6 +64,8 @@ def record_of(maximum: Maximum, posterior: Posterior | None, seed: int) -> Recor
     flat, like_prior = flat_directions(likelihood, best.values), prior_only(study, posterior) if posterior else []
     warnings = [
         *(sampler_warnings(posterior) if posterior else ()),
+        *population_warnings(study),
+        *plausibility_warnings(study, best.values, study.dataset.days),
         *search_warnings(study, maximum),
         *residual_warnings(study, table),
         *identifiability_warnings(study, flat, like_prior),

@@ -30,13 +30,14 @@ def residual_warnings(study: Study, curves: pd.DataFrame) -> Iterator[str]:
         lag_one = autocorrelation(residuals)
         if lag_one > max(0.2, 2.33 / np.sqrt(len(part))):
             remedy = "The model misses part of the curve: try another, or a shorter window."
-            remedy = f"Add correlation = true under {table}." if seen.correlation is None else remedy
+            remedy = f"Add {_switch(name, 'correlation')}." if seen.correlation is None else remedy
             yield (
                 f"The residuals of {name} are serially correlated ({lag_one:.2f} at lag 1), so the intervals are too "
                 f"narrow and the gain over alpha = 1 is overstated. {remedy}"
             )
         if not seen.weekday and follows_the_week(part):
-            yield f"The residuals of {name} depend on the day of the week. Add weekday = true under {table}."
+            yield f"The residuals of {name} depend on the day of the week. Add {_switch(name, 'weekday')}."
+        yield from _outliers(study, str(name), part)
         scatter = float(np.mean(residuals**2))
         if scatter > 1.5 and stats.chi2.sf(scatter * len(part), len(part)) < 1e-3:
             spread = NOISES[seen.noise].spread
@@ -47,6 +48,26 @@ def residual_warnings(study: Study, curves: pd.DataFrame) -> Iterator[str]:
             )
         if (part["fitted"] <= NOISES[seen.noise].floor).any() and part["observed"][part["fitted"] <= 1e-12].any():
             yield f"The fitted {name} is zero or negative where the data are not. Check its expression under {table}."
+
+
+def _switch(series: object, key: str) -> str:
+    return f"{key} = true under [observe.{series}] (--set observe.{series}.{key}=true)"
+
+
+def _outliers(study: Study, name: str, part: pd.DataFrame) -> Iterator[str]:
+    """Residuals that one fit in a thousand would have by chance. When many do, the noise model is at fault instead.
+
+    A gross one widens the fitted noise and so hides, but still stands far from its neighbours.
+    """
+    residuals = part["residual"]
+    spikes = (residuals - residuals.rolling(5, center=True, min_periods=1).median()).abs()
+    stands_out = (residuals.abs() > 3) & (spikes > 8 * residuals.diff().abs().median())
+    far = part[stands_out | (residuals.abs() > stats.norm.isf(0.0005 / len(part)))]
+    if 0 < len(far) <= max(3, len(part) // 30):
+        listed = ", ".join(
+            f"{y:,.6g} on {study.day_label(t - 1)}" for y, t in zip(far["observed"], far["t"], strict=True)
+        )
+        yield f"{name} has outliers, which pull on the fit: {listed}. If one is a slip or a backlog, empty its cell."
 
 
 def follows_the_week(part: pd.DataFrame) -> bool:

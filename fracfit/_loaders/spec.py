@@ -92,5 +92,5 @@ def option(name: str, value: str) -> str:
     """How to set an option, for a message that users of a study file and of the command line both read."""
     flag = "--" + name.replace("_", "-")
     if value == "true":
-        return f"`{name} = true` under [data] (fracfit data: {flag})"
-    return f"`{name} = {value}` under [data] (fracfit data: {flag} {value})"
+        return f"`{name} = true` under [data] (--set data.{name}=true; fracfit data: {flag})"
+    return f"`{name} = {value}` under [data] (--set data.{name}={value}; fracfit data: {flag} {value})"

@@ -17,6 +17,7 @@ MAX_SIZE = 20_000
 _MAX_NESTING = 50
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|{NAME}|\*\*|\S")
+_DATE = re.compile(r"(?<![\w.])((19|20)\d\d([-/])\d\d?\3\d\d?|\d\d?([-/.])\d\d?\4(19|20)\d\d)(?![\w.])")
 _TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00d7": "*", "\u00b7": "*"})
 
 
@@ -55,6 +56,11 @@ class _Parser:
         self.text, self.where, self.nesting = text, where, 0
 
     def whole(self) -> Expr:
+        if date := _DATE.search(self.text):
+            raise self.error(
+                f"{date[0]} looks like a date, which would be read as arithmetic. Make it a parameter, such as "
+                "lock = 2020-03-09, and use that name."
+            )
         expr = self.sum()
         if self.tokens[-1]:
             raise self.unexpected()

@@ -14,6 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from fracfit._errors import FracfitError
 from fracfit._report.numbers import number
 from fracfit._report.terminal import printable
 from fracfit._study.study import Study
@@ -45,8 +46,10 @@ def panels(rows: int = 1, columns: int = 1, height: float = 3.4, **options: Any)
 
 def axes(ax: Axes | None, height: float = 3.8) -> Axes:
     """The caller's axes, or new ones that a notebook or `plt.show()` will show."""
-    if ax is not None:
+    if isinstance(ax, Axes):
         return ax
+    if ax is not None:
+        raise FracfitError(f"plot takes matplotlib axes, not {ax!r:.60}. To save it, use plot().figure.savefig(PATH).")
     from matplotlib import pyplot
 
     return styled(pyplot.subplots(figsize=(WIDTH, height), layout="constrained")[1])

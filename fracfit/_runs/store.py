@@ -15,6 +15,7 @@ from fracfit._files import write_atomically
 from fracfit._record import Record
 from fracfit._runs.formats import json_text, packed, unpacked
 from fracfit._runs.studies import data_document, data_table, restored_study, study_text
+from fracfit._study.study import Study
 from fracfit._tables import column_kinds, from_csv, to_csv
 from fracfit._version import __version__
 
@@ -40,7 +41,7 @@ def write_record(record: Record, folder: Path, report: Mapping[str, bytes]) -> N
     """The header goes last, so a folder that has one is whole. An earlier run's files go; anything else stays."""
     files = _files(record, folder) | dict(report)
     contents = {
-        "study": record.study and {"name": record.study.name, "warnings": record.study.warnings},
+        "study": record.study and _as_fitted(record.study, folder),
         "tables": {name: column_kinds(table) for name, table in record.tables.items()},
         "files": sorted(files),
     }
@@ -68,6 +69,11 @@ def read_record(path: Path) -> Record:
             f"The run in {header_path.parent} is damaged or incomplete ({type(error).__name__}: {error}). "
             "Copy the whole folder again, or repeat the run."
         ) from None
+
+
+def _as_fitted(study: Study, folder: Path) -> dict[str, Any]:
+    """The header has its own copy of the study, because study.toml is there to be edited."""
+    return {"name": study.name, "warnings": study.warnings, "text": study_text(study, folder)}
 
 
 def _files(record: Record, folder: Path) -> dict[str, bytes | str]:
@@ -105,7 +111,7 @@ def _read(path: Path) -> Record:
     tables = {name: from_csv(_text(folder / f"{name}.csv"), kinds) for name, kinds in contents["tables"].items()}
     arrays = unpacked((folder / "draws.npz").read_bytes()) if "draws.npz" in contents["files"] else {}
     data = _json(folder / "data.json") if "data.json" in contents["files"] else None
-    study = contents["study"] and restored_study(_text(folder / "study.toml"), data, **contents["study"], folder=folder)
+    study = contents["study"] and restored_study(**contents["study"], data=data, folder=folder)
     return Record(header["kind"], header, tables, study, arrays)
 
 

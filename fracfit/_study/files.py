@@ -1,5 +1,6 @@
 """Finding and reading study and model files."""
 
+import json
 import re
 import tomllib
 from contextlib import suppress
@@ -24,6 +25,7 @@ def locate(name: str | Path, folder: Path, beside: Path | None = None) -> Path:
     text = str(name).strip()
     for spelling in (text, text.replace("\\", "/")):
         path = folder / Path(spelling).expanduser()
+        path = path / "study.toml" if _is_file(path / "study.toml") else path  # a run folder
         if _is_file(path) and path != beside and spelling not in bundled:
             return path
     if text.lower() in bundled:
@@ -49,6 +51,13 @@ def read_document(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise FracfitError(f"Cannot read {path}: {error.strerror}. Check the file's permissions.") from None
     return parse_document(text, path.name)
+
+
+def fitted_checksum(path: Path) -> str | None:
+    """If a study file lies in a run folder, the checksum of the source that the run was fitted to."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        return json.loads(path.with_name("data.json").read_bytes())["provenance"]["sha256"]
+    return None
 
 
 def encoding_warnings(path: Path) -> tuple[str, ...]:

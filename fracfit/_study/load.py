@@ -1,5 +1,6 @@
 """From a name or a file to a study, with its data loaded."""
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,10 +16,10 @@ from fracfit._loaders.load import load
 from fracfit._models.parser import NAME
 from fracfit._noise import NOISES
 from fracfit._study.build import build
-from fracfit._study.files import MODELS, STUDIES, encoding_warnings, locate, read_document
+from fracfit._study.files import MODELS, STUDIES, encoding_warnings, fitted_checksum, locate, read_document
 from fracfit._study.layers import Stack, merged, overridden, stacked
 from fracfit._study.observations import requests_of
-from fracfit._study.schema import validated
+from fracfit._study.schema import StudySpec, validated
 from fracfit._study.study import Study
 
 Source = str | Path | Mapping[str, Any]
@@ -38,21 +39,59 @@ def load_study(
     `data` is a file, an address, "owid" or a DataFrame to use in place of the study's own source.
     """
     stack, path = stack_of(source)
-    changes = _plain(overrides or {})
-    frame = data if isinstance(data, pd.DataFrame) else None
-    if data is not None:
-        changes["data.source"] = str(data) if frame is None else FRAME_SOURCE
-    stack = overridden(stack, changes)
+    changes = _changes(overrides, data, stack)
+    stack, frame = overridden(stack, changes), data if isinstance(data, pd.DataFrame) else None
     folder = Path() if "data.source" in changes else stack.folder
-    spec = validated(stack.document, path.name)
-    dataset = load(spec.data, requests_of(spec), folder, frame) if spec.data else None
-    study = assemble(stack, dataset, path.stem)
-    guessed = () if isinstance(source, Mapping) else encoding_warnings(path)
-    return replace(study, warnings=(*study.warnings, *guessed), folder=folder.resolve() if frame is None else None)
+    is_file = not isinstance(source, Mapping)
+    fitted = fitted_checksum(path) if is_file and "data.source" not in changes else None
+    study = assemble(stack, _dataset(validated(stack.document, path.name), folder, frame, fitted), path.stem)
+    warnings = (*study.warnings, *(encoding_warnings(path) if is_file else ()))
+    return replace(study, warnings=warnings, folder=folder.resolve() if frame is None else None)
+
+
+def _changes(overrides: Any, data: Any, stack: Stack) -> dict[str, Any]:
+    if not isinstance(overrides, Mapping | None):
+        raise FracfitError('Give the overrides as a dictionary, such as {"gamma": 0.3}.')
+    if not isinstance(data, str | os.PathLike | pd.DataFrame | None):
+        raise FracfitError(
+            f"data is a {type(data).__name__}. Give a path, or a DataFrame with dates and named columns."
+        )
+    changes = _plain(overrides or {})
+    if data is not None:
+        changes["data.source"] = FRAME_SOURCE if isinstance(data, pd.DataFrame) else os.fspath(data)
+    size = stack.document.get("parameters", {}).get("N", {}).get("value")
+    if "data.population" in changes and isinstance(size, int | float) and size > 1:
+        changes.setdefault("N", changes["data.population"])
+    return changes
+
+
+def _dataset(spec: StudySpec, folder: Path, frame: pd.DataFrame | None, fitted: str | None) -> Dataset | None:
+    """`fitted` is the checksum of the source that the run around the study was fitted to."""
+    if spec.data is None:
+        return None
+    try:
+        data = load(spec.data, requests_of(spec), folder, frame)
+    except FracfitError as error:
+        if fitted is None or not str(error).startswith("There is no data file"):
+            raise
+        raise FracfitError(
+            f"The run's data file, {spec.data.source}, is not where it was. Correct source under [data]; or, for the "
+            f'observations that the run keeps, leave only source = "{FRAME_SOURCE}" there.'
+        ) from None
+    if fitted in (None, data.provenance.sha256) or spec.data.source == FRAME_SOURCE:
+        return data
+    return replace(
+        data, warnings=(*data.warnings, "The source is not the one that this run was fitted to: it has changed.")
+    )
 
 
 def stack_of(source: Source) -> tuple[Stack, Path]:
     """A source's layers, and its file."""
+    if not isinstance(source, str | os.PathLike | Mapping):
+        raise FracfitError(
+            f"Expected a study's name, path or dictionary, not a {type(source).__name__}. For a table, use "
+            "load_study(MODEL, data=table); for a result, result.study; and to change a Study, load its source again."
+        )
     path = Path("study.toml") if isinstance(source, Mapping) else locate(source, Path())
     stack = stacked(_plain(source) if isinstance(source, Mapping) else read_document(path), path)
     if path.parent in (MODELS, STUDIES):  # a built-in file's values are defaults, not the user's choices
@@ -92,7 +131,7 @@ def _with_population(stack: Stack, data: Dataset | None) -> dict[str, Any]:
     if data is None or name is None:
         return stack.document
     document = {key: value for key, value in stack.document.items() if key != "population"}
-    if name in stack.own and "population" not in document["data"]:
+    if name in stack.own:
         return document
     if data.population is None:
         raise FracfitError(

@@ -42,6 +42,8 @@ def implied_parameters(name: str, spec: ObserveSpec, data: Dataset | None) -> di
     if spec.correlation is True:
         meaning = f"correlation of successive errors in {name}"
         implied[implied_name("correlation", name)] = _estimated(CORRELATION_BOUNDS, meaning, start=0.0)
+    if spec.weekday and data and len(set(data.series[name].end % 7)) < 2:
+        raise FracfitError(f"{name} is reported weekly, so it shows no weekday effects. Remove weekday = true.")
     for day in WEEKDAYS if spec.weekday else ():
         meaning = f"log reporting factor of {name} on {day.title()}"
         implied[implied_name(day, name)] = _estimated((-3.0, 3.0), meaning, start=0.0, prior="normal(0, 0.5)")

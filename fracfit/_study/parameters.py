@@ -57,6 +57,8 @@ class ParameterTable:
                 f"To fix it, write {name} = {low:g}."
             )
         start = None if spec.start is None else self._number(spec.start, f"the start of {name}")
+        if start is not None and isinstance(spec.start, str) and not _is_date(spec.start):
+            start = min(max(start, low), high)  # a formula cannot foresee every population and window
         if start is not None and not low <= start <= high:
             raise FracfitError(f"The start of {name}, {start:g}, is outside its bounds [{low:g}, {high:g}]. Move it.")
         is_date = any(map(_is_date, spec.bounds))

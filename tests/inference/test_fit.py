@@ -142,3 +142,25 @@ def test_the_library_is_silent_and_leaves_the_global_random_state(capfd):
     fracfit.fit(simulated_study(), starts=2, max_steps=128, jobs=1)
     assert capfd.readouterr() == ("", "")
     assert np.array_equal(np.random.get_state()[1], before[0]) and np.random.get_state()[2] == before[1]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"N": 5e4}, "more than the population of 50,000"),
+        ({"N": 1e6, "data.population": 3e6}, "the data's population is 3,000,000"),
+        ({"gamma": -0.05}, "people in R is negative"),
+        ({"gamma": "0.2 + step(500)"}, "step at t = 500 lies outside the window"),
+        ({"gamma": "0.2 + 0.01*ramp(30, 20)"}, "Swap its days"),
+    ],
+)
+def test_likely_slips_are_pointed_out(change, message):
+    study = fracfit.load_study(sir_document(), change, data=simulated_cases(sir_document(), TRUTH))
+    assert message in " ".join(fracfit.fit(study, sample=False, starts=2, jobs=1).warnings)
+
+
+def test_an_outlier_is_named():
+    cases = simulated_cases(sir_document(), TRUTH)
+    cases.loc[10, "cases"] = 99_999
+    warnings = fracfit.fit(fracfit.load_study(sir_document(), data=cases), **QUICK).warnings
+    assert "outliers, which pull on the fit: 99,999 on 2020-03-12." in " ".join(warnings)

@@ -64,8 +64,10 @@ def test_a_classical_rival_exposes_a_false_order():
     }
     rival["initial"] = {"S": "N - I0", "I": "I0", "J": 0}
     rival["observe"]["cases"]["flow"] = "0.2*beta*S*(I + J)/N"
-    frame = pd.DataFrame({"date": pd.date_range("2020-03-02", periods=90), "cases": [3, 9, 1] * 30})
-    drawn = fracfit.Objective(fracfit.load_study(rival, data=frame)).predict(TRUTH | {"alpha": 1, "beta": 0.3}, seed=1)
+    frame = pd.DataFrame({"date": pd.date_range("2020-03-02", periods=150), "cases": [3, 9, 1] * 50})
+    drawn = fracfit.Objective(fracfit.load_study(rival, data=frame)).predict(
+        TRUTH | {"alpha": 1, "beta": 0.3, "k": 300}, seed=1
+    )
     study = fracfit.load_study(sir_document(), data=frame.assign(cases=drawn["simulated"]))
     result = fracfit.order(study, against=[rival], **QUICK)
     assert result.verdict == "classical" and "best account" in result.reasons[0]
@@ -98,6 +100,11 @@ def refit(**changes):
     return pd.DataFrame([row | {"aic": 900.0, "classical_aic": 950.0, "same_data": False, "problem": ""} | changes])
 
 
+def rival(classical_aic):
+    at_one = {"alpha": 1, "low": 0.95, "high": 1, "p_value": 1}
+    return refit(kind="rival", same_data=True, aic=classical_aic + 2, classical_aic=classical_aic, **at_one)
+
+
 STRONG = Evidence(Ratio(0.8, (0.77, 0.83), 20, 1.2, 1000, 1038), 1e-6, refit(), 0.5)
 NONE = Evidence(Ratio(1.0, (0.96, 1.0), 0, 1.2, 1002, 1000), 1.0, refit(alpha=1, low=0.9, high=1, p_value=1), 1.0)
 
@@ -119,6 +126,8 @@ NONE = Evidence(Ratio(1.0, (0.96, 1.0), 0, 1.2, 1002, 1000), 1.0, refit(alpha=1,
         (replace(STRONG, skill=None), "inconclusive", "too short"),
         (replace(STRONG, patterned=("cases",)), "inconclusive", "keep a pattern"),
         (replace(STRONG, at_lower_bound=True), "inconclusive", "lower bound"),
+        (replace(STRONG, variants=rival(classical_aic=997)), "inconclusive", "vanishes"),
+        (replace(STRONG, variants=rival(classical_aic=985)), "classical", "best account"),
         (NONE, "classical", "rule out any order below 0.96"),
         (replace(NONE, ratio=replace(NONE.ratio, interval=(0.7, 1))), "inconclusive", "as low as 0.70"),
         (replace(NONE, variants=refit()), "inconclusive", "clearly below 1 until May"),

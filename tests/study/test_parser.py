@@ -44,6 +44,8 @@ def test_values(text, value):
         ("ln(a)", "Did you mean 'log'"),
         ("beta(S + I)", "beta\\*\\(...\\)"),
         ("(a + b", "never closed"),
+        ("step(2021-02-15)", "looks like a date"),
+        ("15/02/2021", "looks like a date"),
         ("a +", "ends where"),
         ("", "ends where"),
         ("exp(1, 2)", "takes 1"),

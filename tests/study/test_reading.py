@@ -160,3 +160,34 @@ def test_any_damaged_file_gives_a_study_or_one_error(tmp_path, at, length, junk)
     (tmp_path / "s.toml").write_bytes(raw[:at] + junk + raw[at + length :])
     with suppress(FracfitError):
         assert load_study(tmp_path / "s.toml").model.states
+
+
+def test_a_population_given_from_outside_replaces_the_studys():
+    assert load_study(REFERENCE_STUDY, {"data.population": 1e6}).values["N"] == 1e6
+    assert load_study("sir", {"data.population": 200, "data.country": "Ghana"}, data="bundled").values["N"] == 200
+
+
+def test_weekday_effects_need_daily_data():
+    with pytest.raises(FracfitError, match="reported weekly"):
+        load_study("ghana", {"observe.new_cases.weekday": True})
+
+
+def test_a_column_of_something_else_is_pointed_out():
+    study = load_study("italy", {"data.columns": {"new_cases": "new_deaths"}})
+    assert any("seems to count" in warning for warning in study.warnings)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: load_study("sir", ["gamma=0.3"]),
+        lambda: load_study(pd.DataFrame({"a": [1]})),
+        lambda: load_study("sir", data=np.arange(9)),
+        lambda: fracfit.simulate("sir", "3"),
+        lambda: fracfit.simulate("sir", 3, values=[1, 2]),
+        lambda: fracfit.simulate("sir", 3, times=[1, 2]),
+    ],
+)
+def test_arguments_of_the_wrong_kind_give_one_short_error(call):
+    with pytest.raises(FracfitError, match=r"^.{20,250}$"):
+        call()

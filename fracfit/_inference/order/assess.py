@@ -15,6 +15,7 @@ from fracfit._inference.maximum import Maximum
 from fracfit._inference.order.ratio import Ratio, bootstrap_gains, ratio_of
 from fracfit._inference.order.robustness import robustness
 from fracfit._inference.order.verdict import Evidence, verdict
+from fracfit._inference.plausibility import population_warnings
 from fracfit._inference.profile import DROP_95
 from fracfit._inference.residuals import follows_the_week, ljung_box
 from fracfit._parallel import Runner, generator
@@ -116,7 +117,12 @@ def _fit_summary(maximum: Maximum) -> dict[str, Any]:
         "parameters": {name: {"estimate": best.values[name]} for name in study.free},
         "fixed": {name: value for name, value in best.values.items() if name not in study.free},
         "classical": classical_summary(maximum),
-        "warnings": [*search_warnings(study, maximum), *identifiability_warnings(study, flat, []), *study.warnings],
+        "warnings": [
+            *population_warnings(study),
+            *search_warnings(study, maximum),
+            *identifiability_warnings(study, flat, []),
+            *study.warnings,
+        ],
     }
 
 

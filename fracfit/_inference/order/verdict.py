@@ -11,6 +11,7 @@ LEVEL = 0.05
 NEAR_ONE = 0.9  # an order above this is classical for practical purposes
 STABLE_WITHIN = 0.1
 AIC_MARGIN = 2.0
+DECISIVE_AIC = 10.0  # a flexible classical rival can lead a true fractional model by a few points
 FORECAST_MARGIN = 1.1
 
 
@@ -50,7 +51,7 @@ def _classical_winner(evidence: Evidence) -> str | None:
     rivals = _comparable_rivals(evidence)
     lead = min(evidence.ratio.aic, evidence.ratio.classical_aic) - rivals["classical_aic"]
     is_best = rivals["classical_aic"] <= rivals["aic"].min() + AIC_MARGIN
-    winners = rivals[(lead > AIC_MARGIN) & is_best & (rivals["p_value"] >= LEVEL) & (rivals["low"] >= NEAR_ONE)]
+    winners = rivals[(lead > DECISIVE_AIC) & is_best & (rivals["p_value"] >= LEVEL) & (rivals["low"] >= NEAR_ONE)]
     for label, low, ahead in zip(winners["variant"], winners["low"], lead[winners.index], strict=True):
         return (
             f"The best account of the data is classical: alpha = 1 {label} beats the study's model by {ahead:.0f} "

@@ -8,7 +8,7 @@ from numpy.polynomial import legendre, polynomial
 
 from fracfit._solvers.lanes import LANES
 
-_XI = np.append(np.sort(legendre.legroots([0] * (LANES - 1) + [1, -1]))[:-1], 1.0)
+_XI = np.append(np.sort(legendre.legroots([0] * (LANES - 1) + [1, -1]).real)[:-1], 1.0)
 NODES = (_XI + 1) / 2
 TO_LEGENDRE = np.ascontiguousarray(np.linalg.inv(legendre.legvander(_XI, LANES - 1)).T)
 TO_POWERS = np.ascontiguousarray(np.linalg.inv(polynomial.polyvander(_XI, LANES - 1)).T)  # of 2x - 1

@@ -1,0 +1,54 @@
+"""Warnings about inputs that fit or solve, but are probably slips."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from fracfit._models.expression import SWITCHES, evaluate
+from fracfit._objective.problems import problem_of
+from fracfit._solvers.integrator import Integrator
+from fracfit._solvers.methods import method_for
+from fracfit._study.study import Study
+
+_ROUNDING = 1e-4  # of a state's largest value
+
+
+def plausibility_warnings(study: Study, values: Mapping[str, float], days: float) -> list[str]:
+    return [*_idle_switches(study, values, days), *_negative_states(study, values, days)]
+
+
+def population_warnings(study: Study) -> Iterator[str]:
+    """By convention N is the population."""
+    if "N" not in study.parameters or "N" in study.free:
+        return
+    size, given = study.values["N"], study.dataset.population
+    if given and size > 1 and not 0.85 < size / given < 1 / 0.85:
+        yield f"N is {size:,.0f}, but the data's population is {given:,.0f}. To use that, --set N={given:.0f}."
+    for name, series in study.dataset.series.items():
+        people = series.values.sum() if series.kind == "flow" else series.values.max(initial=0)
+        if people > size > 1:
+            yield f"{name} counts {people:,.0f} people, more than the population of {size:,.0f}. Check both."
+
+
+def _idle_switches(study: Study, values: Mapping[str, float], days: float) -> Iterator[str]:
+    nodes = (node for expr in study.model.equations.values() for node in expr.nodes() if node.op in SWITCHES)
+    for switch in dict.fromkeys(nodes):
+        first, last = (float(evaluate(switch.args[i], values)) for i in (0, -1))
+        if last < first:
+            yield f"A ramp ends (t = {last:g}) before it begins (t = {first:g}), so it acts as a step. Swap its days."
+        elif first >= days or last < 0:
+            yield f"A {switch.op} at t = {first:g} lies outside the window, 0 to {days:g}, so it changes nothing there."
+
+
+def _negative_states(study: Study, values: Mapping[str, float], days: float) -> Iterator[str]:
+    """Only a model that declares infected states is known to count people."""
+    model = study.model
+    if not model.infected:
+        return
+    integrator = Integrator(problem_of(study, np.linspace(study.begin, days, 100)), method_for(model, "auto"), 1e-6)
+    paths = integrator(np.array([values[name] for name in model.parameters])).reshape(-1, len(model.states), 100)
+    is_negative = paths.min(axis=(0, 2)) < -_ROUNDING * np.abs(paths).max(axis=(0, 2))
+    if states := [
+        state for state, found in zip(model.states, is_negative, strict=True) if found and state in model.people
+    ]:
+        yield f"The number of people in {', '.join(states)} is negative. Check the signs of rates and initial values."
