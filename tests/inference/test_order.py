@@ -114,8 +114,8 @@ NONE = Evidence(Ratio(1.0, (0.96, 1.0), 0, 1.2, 1002, 1000), 1.0, refit(alpha=1,
     [
         (STRONG, "fractional", "None of 1 refits"),
         (replace(STRONG, variants=refit(alpha=0.85, low=0.6, high=1, p_value=0.2)), "fractional", "None of"),
-        (replace(STRONG, variants=refit(alpha=0.97, low=0.9, high=1, p_value=0.3)), "inconclusive", "vanishes until"),
-        (replace(STRONG, variants=refit(alpha=0.55, low=0.5, high=0.6)), "inconclusive", "moves until May"),
+        (replace(STRONG, variants=refit(alpha=0.97, low=0.9, high=1, p_value=0.3)), "inconclusive", "vanishes when refitted until"),
+        (replace(STRONG, variants=refit(alpha=0.55, low=0.5, high=0.6)), "inconclusive", "moves when refitted until May"),
         (
             replace(STRONG, variants=refit(kind="rival", same_data=True, aic=1001, classical_aic=1001)),
             "inconclusive",
@@ -130,7 +130,7 @@ NONE = Evidence(Ratio(1.0, (0.96, 1.0), 0, 1.2, 1002, 1000), 1.0, refit(alpha=1,
         (replace(STRONG, variants=rival(classical_aic=985)), "classical", "best account"),
         (NONE, "classical", "rule out any order below 0.96"),
         (replace(NONE, ratio=replace(NONE.ratio, interval=(0.7, 1))), "inconclusive", "as low as 0.70"),
-        (replace(NONE, variants=refit()), "inconclusive", "clearly below 1 until May"),
+        (replace(NONE, variants=refit()), "inconclusive", "clearly below 1 when refitted until May"),
     ],
 )
 def test_the_rule(evidence, word, reason):

@@ -37,7 +37,8 @@ def verdict(evidence: Evidence) -> tuple[str, list[str]]:
         doubts = list(_doubts_about_memory(evidence))
         return ("inconclusive" if doubts else "fractional"), reasons + (doubts or _support(evidence))
     doubts = list(_doubts_about_one(evidence))
-    support = f"The data rule out any order below {evidence.ratio.interval[0]:.2f}, and no refit points clearly lower."
+    low = evidence.ratio.interval[0]
+    support = f"The data rule out any order below {low:.2f}, and no refit excludes {NEAR_ONE} and above."
     return ("inconclusive" if doubts else "classical"), reasons + (doubts or [support])
 
 
@@ -95,7 +96,7 @@ def _doubts_about_one(evidence: Evidence) -> Iterator[str]:
     low, variants = evidence.ratio.interval[0], evidence.variants
     if low < NEAR_ONE:
         yield f"But the data cannot rule out an order as low as {low:.2f}."
-    lower = (variants["p_value"] < LEVEL) & (variants["high"] < NEAR_ONE)
+    lower = variants["high"] < NEAR_ONE
     if lower.any():
         yield f"The order is clearly below 1 {_listed(variants[lower])}."
 
@@ -117,4 +118,4 @@ def _listed(variants: pd.DataFrame) -> str:
     parts = [
         f"{label} (alpha {alpha:.2f})" for label, alpha in zip(variants["variant"], variants["alpha"], strict=True)
     ]
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return "when refitted " + " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
