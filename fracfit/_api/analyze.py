@@ -101,6 +101,16 @@ class Analysis(Findings):
         figures.legend(ax := analysis_plots.plot_reproduction(figures.axes(ax), grids, result.numbers, self.parameters))
         return ax
 
+    def plot_space(self, ax: "Axes | None" = None, *, state: str | None = None, days: float | None = None) -> "Axes":
+        """One state of a model with space, over x and t; by default the first infected state."""
+        from fracfit._report import figures
+        from fracfit._report.analysis.plots import plot_space
+
+        if self.study.model.space is None:
+            raise FracfitError("The model has no space to plot. Add a [space] table, or use plot_orders.")
+        state = _known(state or self._plane[1], self.study.model.states, "state")
+        return plot_space(figures.axes(ax), self._field(days), state)
+
     def save(self, folder: str | Path, *, days: float | None = None, overwrite: bool = False) -> Path:
         """Write analysis.json, report.html and its figures. An earlier analysis is replaced only with `overwrite`."""
         folder = Path(folder)
@@ -133,14 +143,24 @@ class Analysis(Findings):
         x, y = self._plane
         planes = [(x, state) for state in (model.infected[:2] or [y]) if state != x]
         surface = self.plot_reproduction if len(self._ranges) == 2 else None
-        return page(self, self.study, warnings, trajectories, planes, surface)
+        field = self._field(days) if model.space and trajectories else None
+        return page(self, self.study, warnings, trajectories, planes, surface, field)
+
+    def _field(self, days: float | None) -> pd.DataFrame:
+        from fracfit._api.simulate import simulate
+
+        values = {name: value for name, value in self.parameters.items() if name in self.study.parameters}
+        return simulate(self.study, self._days(days), every=self._days(days) / 200, values=values, tolerance=1e-4)
+
+    def _days(self, days: float | None) -> float:
+        return (self.study.data.days if self.study.data else _DAYS) if days is None else days
 
     def _trajectories(self, orders: Sequence[float], days: float | None) -> dict[str, pd.DataFrame]:
         """Every order that is a parameter takes each value in turn. With space, states are totals."""
         from fracfit._api.simulate import simulate
 
         study, space = self.study, self.study.model.space
-        days = (study.data.days if study.data else _DAYS) if days is None else days
+        days = self._days(days)
         orders = np.atleast_1d(orders).tolist()
         if not (len(orders) and all(0 < order <= 1 for order in orders) and 0 < days < math.inf):
             raise FracfitError("Orders should lie in 0 < alpha <= 1, and days above 0. Change them.")

@@ -55,14 +55,14 @@ def _switch(series: object, key: str) -> str:
 
 
 def _outliers(study: Study, name: str, part: pd.DataFrame) -> Iterator[str]:
-    """Residuals that one fit in a thousand would have by chance. When many do, the noise model is at fault instead.
+    """Residuals that one fit in a thousand would have by chance. A run of them is a misfit, not an outlier.
 
     A gross one widens the fitted noise and so hides, but still stands far from its neighbours.
     """
     residuals = part["residual"]
     spikes = (residuals - residuals.rolling(5, center=True, min_periods=1).median()).abs()
     stands_out = (residuals.abs() > 3) & (spikes > 8 * residuals.diff().abs().median())
-    far = part[stands_out | (residuals.abs() > stats.norm.isf(0.0005 / len(part)))]
+    far = part[stands_out | ((residuals.abs() > stats.norm.isf(0.0005 / len(part))) & (spikes > 3))]
     if 0 < len(far) <= max(3, len(part) // 30):
         listed = ", ".join(
             f"{y:,.6g} on {study.day_label(t - 1)}" for y, t in zip(far["observed"], far["t"], strict=True)

@@ -75,3 +75,11 @@ def test_the_page_escapes_text_and_is_not_overwritten(tmp_path):
         analysis.save(tmp_path)
     with pytest.raises(fracfit.FracfitError, match="not an analysis"):
         analysis.save(tmp_path / "figures", overwrite=True)
+
+
+def test_a_state_is_mapped_over_x_and_t(endemic, ax):
+    drawn = fracfit.analyze("seiiqr-space", values={"alpha": 0.9}).plot_space(ax, state="Q", days=50).collections[0]
+    last = fracfit.simulate("seiiqr-space", times=[50], values={"alpha": 0.9})["Q"]
+    assert drawn.get_array()[:, -1].data == approx(last.to_numpy(), abs=1e-3 * last.max())
+    with pytest.raises(fracfit.FracfitError, match="no space"):
+        endemic.plot_space(ax)

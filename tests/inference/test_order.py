@@ -114,8 +114,16 @@ NONE = Evidence(Ratio(1.0, (0.96, 1.0), 0, 1.2, 1002, 1000), 1.0, refit(alpha=1,
     [
         (STRONG, "fractional", "None of 1 refits"),
         (replace(STRONG, variants=refit(alpha=0.85, low=0.6, high=1, p_value=0.2)), "fractional", "None of"),
-        (replace(STRONG, variants=refit(alpha=0.97, low=0.9, high=1, p_value=0.3)), "inconclusive", "vanishes when refitted until"),
-        (replace(STRONG, variants=refit(alpha=0.55, low=0.5, high=0.6)), "inconclusive", "moves when refitted until May"),
+        (
+            replace(STRONG, variants=refit(alpha=0.97, low=0.9, high=1, p_value=0.3)),
+            "inconclusive",
+            "vanishes when refitted until",
+        ),
+        (
+            replace(STRONG, variants=refit(alpha=0.55, low=0.5, high=0.6)),
+            "inconclusive",
+            "moves when refitted until May",
+        ),
         (
             replace(STRONG, variants=refit(kind="rival", same_data=True, aic=1001, classical_aic=1001)),
             "inconclusive",

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
+import pandas as pd
 from matplotlib.axes import Axes
 
 from fracfit._errors import FracfitError
@@ -10,7 +11,7 @@ from fracfit._models.analysis.findings import Findings
 from fracfit._models.parser import parse
 from fracfit._report import figures, mathml
 from fracfit._report.analysis import text
-from fracfit._report.analysis.plots import Trajectories, plot_orders, plot_phase, plot_sensitivity
+from fracfit._report.analysis.plots import Trajectories, plot_orders, plot_phase, plot_sensitivity, plot_space
 from fracfit._report.equations import equations_section
 from fracfit._report.numbers import exact, number
 from fracfit._report.page import Block, Bullets, Facts, Formulas, Page, Picture, Section, Table
@@ -26,8 +27,12 @@ def page(
     trajectories: Trajectories,
     planes: Sequence[tuple[str, str]],
     surface: Callable[[Axes], Axes] | None,
+    field: pd.DataFrame | None,
 ) -> Page:
-    """`planes` are the pairs of states for phase portraits, and `surface` draws R0 over two parameters."""
+    """`planes` are the pairs of states for phase portraits, and `surface` draws R0 over two parameters.
+
+    `field` is the solution over x and t of a model with space.
+    """
     caption = "An order above the critical order is unstable, so a critical order above 1 leaves every order stable."
     equilibria: list[Block] = [Table(text.equilibria_table(findings), caption), _eigenvalues(findings)]
     portraits = [_phase(findings, trajectories, *plane) for plane in planes]
@@ -37,6 +42,7 @@ def page(
         Section("Sensitivity", _sensitivity(findings)),
         Section("Equilibria", equilibria if findings.equilibria else []),
         Section("Trajectories", [_orders(study, trajectories), *portraits] if trajectories else []),
+        Section("Over space and time", [] if field is None else [_space(study, field)]),
         Section("Checks", [Bullets(text.checks(findings))]),
         equations_section(study),
         Section("Values analysed", [Facts({name: exact(value) for name, value in findings.parameters.items()})]),
@@ -99,6 +105,15 @@ def _orders(study: Study, trajectories: Trajectories) -> Picture:
     shown = "Each state" if states == study.model.states else f"The first {_MAX_PANELS} states"
     caption = f"{shown}{', totalled over space' if study.model.space else ''}, with the same rates at every order."
     return Picture("orders", figure, caption, "The states over time, a curve for each order.")
+
+
+def _space(study: Study, field: pd.DataFrame) -> Picture:
+    states = study.model.states[:_MAX_PANELS]
+    figure, axes = figures.panels(len(states), height=1.7 if len(states) > 1 else 3.4, sharex=True)
+    for ax, state in zip(axes, states, strict=True):
+        plot_space(ax, field, state).set_xlabel("day" if ax is axes[-1] else "")
+        ax.set_ylabel("x")
+    return Picture("space", figure, "Each state over x and t, at the values analysed.", "A map of each state.")
 
 
 def _phase(findings: Findings, trajectories: Trajectories, x: str, y: str) -> Picture:

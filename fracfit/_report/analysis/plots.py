@@ -57,6 +57,15 @@ def plot_reproduction(ax: Axes, grids: Mapping[str, Array], numbers: Array, valu
     return _numbered(ax)
 
 
+def plot_space(ax: Axes, frame: pd.DataFrame, state: str) -> Axes:
+    """One state over time and position, from a table of `simulate`."""
+    grid = frame.pivot(index="x", columns="t", values=state)
+    shades = ax.pcolormesh(grid.columns, grid.index, grid, cmap="Blues", shading="nearest", rasterized=True)
+    figures.plain_ticks(ax.figure.colorbar(shades, ax=ax, label=figures.literal(f"{state} per unit length")).ax.yaxis)
+    ax.set(xlabel="day", ylabel="position x")
+    return ax
+
+
 def plot_sensitivity(ax: Axes, indices: Mapping[str, float]) -> Axes:
     colours = [figures.CLASSICAL if index > 0 else figures.FRACTIONAL for index in indices.values()]
     ax.barh(range(len(indices)), list(indices.values()), color=colours, tick_label=list(map(figures.literal, indices)))
