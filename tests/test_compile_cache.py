@@ -10,11 +10,11 @@ from processes import PATIENCE, started
 
 import fracfit
 
+pytestmark = pytest.mark.slow
+
 # No other test has these equations, so a copy of the suite's cache holds the solver but not them.
 SCRIPT = """
 import fracfit
-
-pytestmark = pytest.mark.slow
 model = {"equations": {"y": "-0.4173*y + sin(t)/7.31"}, "initial": {"y": 1.0417}, "parameters": {"alpha": 0.7}}
 print([value.hex() for value in fracfit.simulate(fracfit.load_study(model), 5, solver="abm", step=0.125)["y"]])
 """

@@ -13,6 +13,8 @@ from support import COMMAND, run
 import fracfit
 from fracfit._runs.checkpoint import Checkpoint
 
+pytestmark = pytest.mark.slow
+
 resource = pytest.importorskip("resource")
 
 FIT = {"starts": 2, "ess": 100, "max_steps": 256}
@@ -21,8 +23,6 @@ ENDLESS = ["--starts=2", "--ess=15000", "--max-steps=100000", "--jobs=2"]
 SLEEPERS = """
 import os, pathlib, time
 from fracfit._parallel import Runner
-
-pytestmark = pytest.mark.slow
 def sleep():
     pathlib.Path(f"{os.getpid()}.busy").touch()
     time.sleep(3600)
