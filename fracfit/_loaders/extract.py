@@ -5,6 +5,7 @@ import hashlib
 import io
 import json
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -33,7 +34,7 @@ class _Extract:
     text: str
     lines: list[int]
     places: list[str]
-    sha256: str
+    sha256: str = ""
 
 
 def read_large(path: Path, stream: IO[bytes], head: bytes, name: str, spec: DataSpec) -> tuple[Grid, str] | None:
@@ -48,8 +49,11 @@ def read_large(path: Path, stream: IO[bytes], head: bytes, name: str, spec: Data
     extract = _recall(store, stamp)
     if extract is None:
         stream.seek(0)
-        with io.TextIOWrapper(stream, encoding, "surrogateescape" if encoding == "utf-8" else "replace") as text:
-            extract = _scan(_records(text, name, sample.delimiter), sample, column, spec.country, _checksum(path))
+        errors = "surrogateescape" if encoding == "utf-8" else "replace"
+        with io.TextIOWrapper(stream, encoding, errors) as text, ThreadPoolExecutor(1) as beside:
+            checksum = beside.submit(_checksum, path)
+            extract = _scan(_records(text, name, sample.delimiter), sample, column, spec.country)
+        extract = replace(extract, sha256=checksum.result())
         with suppress(OSError):
             write_atomically(store, json.dumps({"stamp": stamp, "extract": asdict(extract)}))
     grid = read_delimited(extract.text, name, spec.date_column, extract.lines)
@@ -86,12 +90,15 @@ def _is_open(record: str, delimiter: str) -> bool:
     return record.count('"') % 2 == 1 and (record.startswith('"') or delimiter + '"' in record)
 
 
-def _scan(records: Iterator[tuple[int, str]], sample: Grid, column: int, country: str | None, sha256: str) -> _Extract:
+def _scan(records: Iterator[tuple[int, str]], sample: Grid, column: int, country: str | None) -> _Extract:
     """Keep the wanted place's records, and the first place's in case it is the only one."""
     wanted: dict[str, bool] = {}
     lines: list[int] = []
     kept, size, first = [], 0, sample.cells.index[0]
+    skipped: tuple[str, ...] = ()  # how the records of the place that is being passed over begin
     for number, record in records:
+        if record.startswith(skipped):
+            continue
         if number >= first:
             place = _cell(record, column, sample.delimiter)
             if place not in wanted:
@@ -99,12 +106,20 @@ def _scan(records: Iterator[tuple[int, str]], sample: Grid, column: int, country
                 if len(wanted) > _MOST_PLACES:
                     raise FracfitError(f"{sample.name} names over {_MOST_PLACES:,} places. Save the one that you need.")
             if not wanted[place]:
+                skipped = _opening(record, column, sample.delimiter)
                 continue
         kept.append(record)
         lines.extend(range(number, number + max(record.count("\n"), 1)))
         check_size(size := size + len(record), f"The table of one place in {sample.name}", MAX_TABLE_BYTES)
     text = mend("".join(kept)).replace("\0", "").lstrip("\ufeff")
-    return _Extract(text, lines, [tidy(mend(place)) for place in wanted], sha256)
+    return _Extract(text, lines, [tidy(mend(place)) for place in wanted])
+
+
+def _opening(record: str, column: int, delimiter: str) -> tuple[str, ...]:
+    """A record up to the end of its place's cell, where that text alone settles the place."""
+    *cells, _ = record.split(delimiter, column + 1)
+    opening = delimiter.join([*cells, ""])
+    return (opening,) if len(cells) > column and '"' not in opening and delimiter != " " else ()
 
 
 def _cell(record: str, column: int, delimiter: str) -> str:
@@ -117,7 +132,10 @@ def _cell(record: str, column: int, delimiter: str) -> str:
 
 def _checksum(path: Path) -> str:
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        digest = hashlib.sha256()
+        while block := file.read(1 << 23):  # large blocks, since each waits its turn for the GIL
+            digest.update(block)
+    return digest.hexdigest()
 
 
 def _store(path: Path, spec: DataSpec) -> tuple[Path, str]:
