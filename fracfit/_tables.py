@@ -29,11 +29,13 @@ def to_csv(frame: pd.DataFrame, float_format: str | None = None) -> str:
     return safe.to_csv(index=False, lineterminator="\n", float_format=float_format)
 
 
-def from_csv(text: str, kinds: list[str]) -> pd.DataFrame:
-    """The table that `to_csv` wrote, given what `column_kinds` said of it."""
+def from_csv(text: str, kinds: list[str], rows: int) -> pd.DataFrame:
+    """The table that `to_csv` wrote, given what `outline` said of it."""
     if not kinds:
         return pd.DataFrame()
     frame = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False, skip_blank_lines=False)
+    if len(frame) != rows or not text.endswith("\n"):
+        raise ValueError(f"a table of {rows} rows was cut short or edited")
     readers: dict[str, Callable[[str], Any]] = {
         "number": lambda cell: float(cell or "nan"),
         "integer": int,
@@ -44,8 +46,10 @@ def from_csv(text: str, kinds: list[str]) -> pd.DataFrame:
     return pd.DataFrame({_restored(name): [readers[kind](cell) for cell in frame[name]] for name, kind in columns})
 
 
-def column_kinds(frame: pd.DataFrame) -> list[str]:
-    return [{"f": "number", "i": "integer", "b": "boolean"}.get(dtype.kind, "text") for dtype in frame.dtypes]
+def outline(frame: pd.DataFrame) -> dict[str, Any]:
+    """What CSV cannot say of itself: each column's kind, and how many rows make it whole."""
+    kinds = [{"f": "number", "i": "integer", "b": "boolean"}.get(dtype.kind, "text") for dtype in frame.dtypes]
+    return {"kinds": kinds, "rows": len(frame)}
 
 
 def to_latex(frame: pd.DataFrame) -> str:

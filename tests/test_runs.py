@@ -104,6 +104,20 @@ def test_a_damaged_run_gives_one_error(moved, name, kept):
         fracfit.load_result(moved)
 
 
+def test_a_table_cut_at_any_byte_is_refused(moved):
+    content = (moved / "parameters.csv").read_bytes()
+    for kept in range(len(content)):
+        (moved / "parameters.csv").write_bytes(content[:kept])
+        with pytest.raises(fracfit.FracfitError, match="damaged or incomplete"):
+            fracfit.load_result(moved)
+
+
+def test_a_run_whose_line_ends_were_converted_opens_whole(fitted, moved):
+    for path in [*moved.glob("*.csv"), *moved.glob("*.json")]:
+        path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    assert fracfit.load_result(moved).summary().equals(fitted[0].summary())
+
+
 def test_a_newer_format_asks_for_an_upgrade(moved):
     (moved / "result.json").write_text('{"format": 2}')
     with pytest.raises(fracfit.FracfitError, match="Upgrade fracfit"):

@@ -16,7 +16,7 @@ from fracfit._record import Record
 from fracfit._runs.formats import json_text, packed, unpacked
 from fracfit._runs.studies import data_document, data_table, restored_study, study_text
 from fracfit._study.study import Study
-from fracfit._tables import column_kinds, from_csv, to_csv
+from fracfit._tables import from_csv, outline, to_csv
 from fracfit._version import __version__
 
 FORMAT = 1
@@ -42,7 +42,7 @@ def write_record(record: Record, folder: Path, report: Mapping[str, bytes]) -> N
     files = _files(record, folder) | dict(report)
     contents = {
         "study": record.study and _as_fitted(record.study, folder),
-        "tables": {name: column_kinds(table) for name, table in record.tables.items()},
+        "tables": {name: outline(table) for name, table in record.tables.items()},
         "files": sorted(files),
     }
     stale = forget_earlier_run(folder).difference(files)
@@ -108,7 +108,7 @@ def _read(path: Path) -> Record:
     contents = header.pop("contents")
     if HEADERS[header["kind"]] != path.name or not all(re.fullmatch(r"[\w-]+", name) for name in contents["tables"]):
         raise ValueError(f"{path.name} was altered")
-    tables = {name: from_csv(_text(folder / f"{name}.csv"), kinds) for name, kinds in contents["tables"].items()}
+    tables = {name: from_csv(_text(folder / f"{name}.csv"), **shape) for name, shape in contents["tables"].items()}
     arrays = unpacked((folder / "draws.npz").read_bytes()) if "draws.npz" in contents["files"] else {}
     data = _json(folder / "data.json") if "data.json" in contents["files"] else None
     study = contents["study"] and restored_study(**contents["study"], data=data, folder=folder)
