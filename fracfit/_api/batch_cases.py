@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -13,7 +13,7 @@ from fracfit._errors import FracfitError
 from fracfit._study.load import as_study, load_study
 from fracfit._study.study import Study
 
-Source = Study | str | Path | pd.DataFrame
+Source: TypeAlias = Study | str | Path | pd.DataFrame
 Window = str | tuple[Any, Any]
 _MOST_FITS = 10_000
 
