@@ -10,7 +10,7 @@ import pandas as pd
 from fracfit._errors import FracfitError
 from fracfit._loaders.header import find_header
 from fracfit._loaders.log import quoted
-from fracfit._loaders.numbers import Cell
+from fracfit._loaders.numbers import Cell, is_number
 from fracfit._loaders.text import tidy
 
 Row = tuple[int, list[Cell]]
@@ -85,4 +85,6 @@ def _no_table(rows: list[Row], name: str) -> str:
     layout = "It needs a row of column names, such as date,new_cases, above rows of dates and numbers."
     if len(rows) < 2:
         return f"{name} has no data rows. {layout}"
+    if all(len(cells) == 1 for _, cells in rows) and any(is_number(cells[0]) for _, cells in rows):
+        return f"{name} has only one column, so its numbers have no dates. {layout}"
     return f"{name} has no header above its data; it begins {quoted(','.join(map(str, rows[0][1])))}. {layout}"

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from fracfit._errors import FracfitError, suggest
@@ -13,7 +14,7 @@ from fracfit._loaders.columns import find_column, population_of, read_column
 from fracfit._loaders.convert import Reading, convert
 from fracfit._loaders.dataset import Dataset, Request
 from fracfit._loaders.layouts import Table, read_table
-from fracfit._loaders.log import Log, quoted
+from fracfit._loaders.log import Log, day_name, quoted
 from fracfit._loaders.meaning import meaning_of
 from fracfit._loaders.sources import BUNDLED_POPULATIONS, read_frame, read_source
 from fracfit._loaders.spans import Spans, Window
@@ -21,6 +22,7 @@ from fracfit._loaders.spec import DataSpec, ordinal
 from fracfit._loaders.text import words
 
 MAX_WINDOW_DAYS = 20_000
+_STRAY_DAYS = 90
 
 
 def load(spec: DataSpec, requests: Sequence[Request], folder: Path, frame: pd.DataFrame | None = None) -> Dataset:
@@ -37,6 +39,7 @@ def load_with_window(
     grid, provenance = read_source(spec, folder, log) if frame is None else read_frame(frame)
     table = read_table(grid, spec, log)
     _check_overlap(table, spec)
+    _check_strays(table, spec)
     bundled = BUNDLED_POPULATIONS.get(table.place or "") if provenance.source == "bundled" else None
     population = spec.population or bundled or population_of(table)
     readings = [Reading(one, find_column(table, one.name, spec), spec, population, log) for one in requests]
@@ -106,6 +109,20 @@ def _check_overlap(table: Table, spec: DataSpec) -> None:
             f"{table.grid.name} runs from {rows}{f' for {table.place}' if table.place else ''}. "
             "Choose `start` and `end` in that range."
         )
+
+
+def _check_strays(table: Table, spec: DataSpec) -> None:
+    """A mistyped year would move the window's edge, and the start of the memory with it."""
+    days = np.unique(table.days)
+    gaps, few = np.diff(days), max(1, len(days) // 20)
+    for at in np.flatnonzero(gaps > max(_STRAY_DAYS, 20 * np.median(gaps))) if len(days) >= 10 else ():
+        is_early, is_late = at < few and spec.start is None, at >= len(gaps) - few and spec.end is None
+        if is_early or is_late:
+            day, side, edge = (days[at], "before", "start") if is_early else (days[at + 1], "after", "end")
+            raise FracfitError(
+                f"In {table.grid.name}, the row of {day_name(int(day), table.dated)} lies {gaps[at]:,} days "
+                f"{side} nearly all the others. If it is mistyped, correct it. If not, set `{edge}`."
+            )
 
 
 def _window(table: Table, spec: DataSpec, found: list[Spans], log: Log) -> Window:

@@ -114,6 +114,7 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, content, option, va
         ("", "is empty"),
         ("date,new_cases\n", "no data rows"),
         ("2021-03-01,5\n2021-03-02,6\n", "no header"),
+        ("new_cases\n5\n6\n", "only one column"),
         ("<!doctype html><p>1,2", "HTML"),
         (b"\xd0\xcf\x11\xe0 old", "Excel"),
         (bytes(range(256)), "not a text file"),
@@ -156,6 +157,20 @@ def test_the_size_limit_holds_after_decompression(read, monkeypatch, pack):
     monkeypatch.setattr(archive, "MAX_FILE_BYTES", 5000)
     with pytest.raises(FracfitError, match="too large"):
         read(pack(CLEAN.encode() * 100))
+
+
+@pytest.mark.parametrize(("typed", "edge"), [("2012", "start"), ("2020", "start"), ("2022", "end"), ("2201", "end")])
+def test_a_mistyped_year_is_named_unless_the_window_settles_it(read, typed, edge):
+    rows = [f"2021-03-{day:02},{day * 7 % 11 + 3}" for day in range(1, 29)]
+    text = "\n".join(["date,new_cases", *rows]).replace("2021-03-10", f"{typed}-03-10")
+    with pytest.raises(FracfitError, match=f"the row of {typed}-03-10 lies .* set `{edge}`"):
+        read(text)
+    assert len(read(text, **{edge: {"start": "2021-03-01", "end": "2021-03-28"}[edge]})) == 27
+
+
+def test_two_seasons_far_apart_are_no_slip(read):
+    rows = [f"{year}-03-{day:02},{day * 7 % 11 + 3}" for year in (2020, 2021) for day in range(1, 29)]
+    assert len(read("\n".join(["date,new_cases", *rows]))) == 56
 
 
 class TestLargeFiles:
