@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from fracfit._inference.maximum import Maximum, Optimum
-from fracfit._inference.posterior import RHAT, Posterior
+from fracfit._inference.posterior import RHAT, Posterior, central
 from fracfit._study.study import Study
 
 _FAILED_SHARE = 0.002
+_STRAY = 0.1  # of an interval's width; the peak of a posterior against a bound lies just outside it
 
 
 def search_warnings(study: Study, maximum: Maximum) -> Iterator[str]:
@@ -20,8 +21,8 @@ def search_warnings(study: Study, maximum: Maximum) -> Iterator[str]:
     for label, optimum in _labelled(best, classical):
         if optimum.starts_at_best < min(2, optimum.starts):
             yield (
-                f"Only {optimum.starts_at_best} of {optimum.starts} starts reached the {label}, so a better one may "
-                "exist. Search again with more starts (--starts), or narrow the bounds."
+                f"{'Only 1' if optimum.starts_at_best else 'None'} of {optimum.starts} starts reached the {label}, so "
+                "a better one may exist. Search again with more starts (--starts), or narrow the bounds."
             )
 
 
@@ -36,6 +37,19 @@ def sampler_warnings(posterior: Posterior) -> Iterator[str]:
         yield (
             f"The solve failed for {posterior.failed:.1%} of the sampler's proposals, which were rejected. If the "
             "equations hold there, the posterior is cut short: use the solver auto, or narrow the bounds."
+        )
+
+
+def stray_estimate_warnings(best: Optimum, posterior: Posterior) -> Iterator[str]:
+    def is_stray(name: str) -> bool:
+        _, low, high = central(posterior.columns[name]).values()
+        return max(low - best.values[name], best.values[name] - high) > _STRAY * (high - low)
+
+    if posterior.converged and (names := list(filter(is_stray, posterior.names))):
+        yield (
+            f"The best fit lies outside the credible interval of {', '.join(names)}. The posterior favours a wide "
+            "region that fits less well, or follows a prior, so it depends on the bounds and priors. Check that they "
+            "hold only plausible values, and compare the intervals of `fracfit profile`."
         )
 
 

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from fracfit._errors import SolverError
-from fracfit._inference.cautions import sampler_warnings, search_warnings
+from fracfit._inference.cautions import sampler_warnings, search_warnings, stray_estimate_warnings
 from fracfit._inference.conservation import conservation_warning
 from fracfit._inference.curves import curves, rows_of
 from fracfit._inference.derived import derived_summary, derived_warnings
 from fracfit._inference.identifiability import flat_directions, identifiability_warnings, prior_only
 from fracfit._inference.maximum import Maximum, Optimum, maximise
+from fracfit._inference.misfit import misfits
 from fracfit._inference.plausibility import plausibility_warnings, population_warnings
 from fracfit._inference.posterior import ESS, Posterior, central
 from fracfit._inference.residuals import residual_warnings
@@ -69,6 +70,7 @@ def record_of(maximum: Maximum, posterior: Posterior | None, seed: int) -> Recor
         *search_warnings(study, maximum),
         *residual_warnings(study, table),
         *identifiability_warnings(study, flat, like_prior),
+        *(stray_estimate_warnings(best, posterior) if posterior else ()),
         *conservation_warning(study, best.values, study.dataset.days),
         *derived_warnings(study, best.values),
         *study.warnings,
@@ -77,6 +79,7 @@ def record_of(maximum: Maximum, posterior: Posterior | None, seed: int) -> Recor
         **optimum_summary(best),
         "n_observations": likelihood.size,
         "warnings": warnings,
+        "misfit": misfits(study, table),
         "parameters": {name: _parameter(name, maximum, posterior) for name in study.free},
         "fixed": {name: value for name, value in best.values.items() if name not in study.free},
         "derived": derived_summary(study, best.values, posterior),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from fracfit._inference.misfit import misfit_warnings, misfits
 from fracfit._noise import NOISES
 from fracfit._solvers.problem import Array
 from fracfit._study.study import Study
@@ -25,16 +26,11 @@ def ljung_box(residuals: Array, fitted: int = 1) -> float:
 
 
 def residual_warnings(study: Study, curves: pd.DataFrame) -> Iterator[str]:
+    missed = misfits(study, curves)
+    yield from misfit_warnings(missed)
     for name, part in curves.groupby("series", sort=False):
         seen, residuals, table = study.observations[str(name)], part["residual"].to_numpy(), f"[observe.{name}]"
-        lag_one = autocorrelation(residuals)
-        if lag_one > max(0.2, 2.33 / np.sqrt(len(part))):
-            remedy = "The model misses part of the curve: try another, or a shorter window."
-            remedy = f"Add {_switch(name, 'correlation')}." if seen.correlation is None else remedy
-            yield (
-                f"The residuals of {name} are serially correlated ({lag_one:.2f} at lag 1), so the intervals are too "
-                f"narrow and the gain over alpha = 1 is overstated. {remedy}"
-            )
+        yield from _correlation(str(name), residuals, can_add=seen.correlation is None and name not in missed)
         if not seen.weekday and follows_the_week(part):
             yield f"The residuals of {name} depend on the day of the week. Add {_switch(name, 'weekday')}."
         yield from _outliers(study, str(name), part)
@@ -48,6 +44,23 @@ def residual_warnings(study: Study, curves: pd.DataFrame) -> Iterator[str]:
             )
         if (part["fitted"] <= NOISES[seen.noise].floor).any() and part["observed"][part["fitted"] <= 1e-12].any():
             yield f"The fitted {name} is zero or negative where the data are not. Check its expression under {table}."
+
+
+def _correlation(name: str, residuals: Array, can_add: bool) -> Iterator[str]:
+    """Correlated noise is no remedy for a curve that misses the data: it lets the curve drift further."""
+    lag_one, error = autocorrelation(residuals), 1 / np.sqrt(len(residuals))
+    adding = f"Add {_switch(name, 'correlation')}."
+    if lag_one > max(0.2, 2.33 * error):
+        remedy = adding if can_add else "The model misses part of the curve: try another, or a shorter window."
+        yield (
+            f"The residuals of {name} are serially correlated ({lag_one:.2f} at lag 1), so the intervals are too "
+            f"narrow and the gain over alpha = 1 is overstated. {remedy}"
+        )
+    elif can_add and lag_one > 0 and lag_one + 1.96 * error > 0.5:
+        yield (
+            f"{len(residuals)} reports of {name} are too few to rule out strong serial correlation ({lag_one:.2f} at "
+            f"lag 1), which would make the intervals too narrow. {adding} Then compare them."
+        )
 
 
 def _switch(series: object, key: str) -> str:

@@ -159,6 +159,31 @@ def test_likely_slips_are_pointed_out(change, message):
     assert message in " ".join(fracfit.fit(study, sample=False, starts=2, jobs=1).warnings)
 
 
+@pytest.mark.parametrize("correlation", [{}, {"correlation": True}])
+def test_a_curve_that_misses_the_data_is_the_first_thing_said(correlation):
+    wave = simulated_cases(sir_document(), TRUTH)["cases"]
+    frame = pd.DataFrame({"date": pd.date_range("2020-03-02", periods=180), "cases": [*wave, *wave]})
+    result = fracfit.fit(fracfit.load_study(sir_document(**correlation), data=frame), **QUICK)
+    assert result.to_dict()["misfit"] == ["cases"]
+    assert str(result).index("does not follow cases") < str(result).index("alpha")
+    assert "Fit one wave" in " ".join(result.warnings) and "correlation = true" not in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize("truth", [TRUTH | {"k": 1.0}, TRUTH | {"beta": 0.2, "I0": 200.0}], ids=["noisy", "flat"])
+def test_a_right_model_is_not_called_a_misfit(truth):
+    assert fracfit.fit(simulated_study(truth), **QUICK).to_dict()["misfit"] == []
+
+
+def test_few_reports_cannot_vouch_for_independence():
+    assert "32 reports of new_cases are too few to rule out" in " ".join(fracfit.fit("ghana", **QUICK).warnings)
+
+
+@pytest.mark.parametrize(("prior", "is_stray"), [("uniform", False), ("normal(6, 0.3)", True)])
+def test_a_best_fit_outside_its_interval_is_explained(prior, is_stray):
+    result = fracfit.fit(constant_rate("c", c={"bounds": [0.01, 100], "prior": prior}), starts=2, jobs=1)
+    assert ("outside the credible interval of c" in " ".join(result.warnings)) == is_stray
+
+
 def test_an_outlier_is_named():
     cases = simulated_cases(sir_document(), TRUTH)
     cases.loc[10, "cases"] = 99_999

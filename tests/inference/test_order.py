@@ -73,6 +73,14 @@ def test_a_classical_rival_exposes_a_false_order():
     assert result.verdict == "classical" and "best account" in result.reasons[0]
 
 
+def test_a_curve_that_misses_the_data_earns_no_verdict():
+    """With three quiet weeks before the wave, the fractional SIR beats alpha = 1 but overshoots the peak by half."""
+    window = {"data.country": "Italy", "data.start": "2020-01-31", "data.end": "2020-06-30"}
+    result = fracfit.order(fracfit.load_study("sir", window, data="bundled"), starts=8, jobs=1)
+    assert result.p_value < 0.05 and result.verdict == "inconclusive"
+    assert "does not follow new_cases" in " ".join(result.reasons)
+
+
 def test_the_bootstrap_the_run_folder_and_the_page(tmp_path):
     result = fracfit.order(simulated_study(), bootstrap=20, against="seir", out=tmp_path / "run", **QUICK)
     assert result.p_value == pytest.approx(1 / 21)
@@ -134,6 +142,8 @@ NONE = Evidence(Ratio(1.0, (0.96, 1.0), 0, 1.2, 1002, 1000), 1.0, refit(alpha=1,
         (replace(STRONG, skill=None), "inconclusive", "too short"),
         (replace(STRONG, patterned=("cases",)), "inconclusive", "keep a pattern"),
         (replace(STRONG, at_lower_bound=True), "inconclusive", "lower bound"),
+        (replace(STRONG, misfit=("cases",)), "inconclusive", "does not follow cases"),
+        (replace(NONE, misfit=("cases",)), "inconclusive", "does not follow cases"),
         (replace(STRONG, variants=rival(classical_aic=997)), "inconclusive", "vanishes"),
         (replace(STRONG, variants=rival(classical_aic=985)), "classical", "best account"),
         (NONE, "classical", "rule out any order below 0.96"),

@@ -12,6 +12,7 @@ from fracfit._inference.curves import curves
 from fracfit._inference.fitting import classical_summary, optimum_summary
 from fracfit._inference.identifiability import flat_directions, identifiability_warnings
 from fracfit._inference.maximum import Maximum
+from fracfit._inference.misfit import misfit_warnings, misfits
 from fracfit._inference.order.ratio import Ratio, bootstrap_gains, ratio_of
 from fracfit._inference.order.robustness import robustness
 from fracfit._inference.order.verdict import Evidence, verdict
@@ -42,7 +43,8 @@ def assess_order(
     bootstrap = None if gains is None else _bootstrap_summary(gains, ratio.gain)
     p_value = bootstrap["p_value"] if bootstrap else ratio.p_value
     at_lower_bound = "alpha" in maximum.best.on_bound and ratio.alpha < 1 - 1e-3
-    evidence = Evidence(ratio, p_value, variants, _skill(forecasts), _patterned(table), at_lower_bound)
+    missed = misfits(study, table)
+    evidence = Evidence(ratio, p_value, variants, _skill(forecasts), _patterned(table), at_lower_bound, tuple(missed))
     word, reasons = verdict(evidence)
     header = {
         "verdict": word,
@@ -54,7 +56,7 @@ def assess_order(
         "forecast_skill": evidence.skill,
         "as_stated": _ratio_summary(naive),
         "models": [given.name, *(rival.name for rival in rivals)],
-        **_fit_summary(maximum),
+        **_fit_summary(maximum, missed),
         "added_parameters": [name for name in study.free if name not in stated.free],
         "seed": seed,
     }
@@ -109,7 +111,7 @@ def _ratio_summary(ratio: Ratio) -> dict[str, Any]:
     }
 
 
-def _fit_summary(maximum: Maximum) -> dict[str, Any]:
+def _fit_summary(maximum: Maximum, missed: list[str]) -> dict[str, Any]:
     study, best = maximum.likelihood.study, maximum.best
     flat = flat_directions(maximum.likelihood, best.values)
     return optimum_summary(best) | {
@@ -118,6 +120,7 @@ def _fit_summary(maximum: Maximum) -> dict[str, Any]:
         "fixed": {name: value for name, value in best.values.items() if name not in study.free},
         "classical": classical_summary(maximum),
         "warnings": [
+            *misfit_warnings(missed),
             *population_warnings(study),
             *search_warnings(study, maximum),
             *identifiability_warnings(study, flat, []),

@@ -18,7 +18,7 @@ FORECAST_MARGIN = 1.1
 @dataclass(frozen=True)
 class Evidence:
     """`skill` is the fractional model's forecast score over the classical one's; `patterned` lists the series whose
-    residuals are still correlated after the AR(1)."""
+    residuals are still correlated after the AR(1), and `misfit` those that the curve does not follow."""
 
     ratio: Ratio
     p_value: float
@@ -26,6 +26,7 @@ class Evidence:
     skill: float | None
     patterned: tuple[str, ...] = ()
     at_lower_bound: bool = False
+    misfit: tuple[str, ...] = ()
 
 
 def verdict(evidence: Evidence) -> tuple[str, list[str]]:
@@ -34,9 +35,9 @@ def verdict(evidence: Evidence) -> tuple[str, list[str]]:
     if rival := _classical_winner(evidence):
         return "classical", [rival, *reasons]
     if evidence.p_value < LEVEL:
-        doubts = list(_doubts_about_memory(evidence))
+        doubts = [*_doubts_about_the_curve(evidence), *_doubts_about_memory(evidence)]
         return ("inconclusive" if doubts else "fractional"), reasons + (doubts or _support(evidence))
-    doubts = list(_doubts_about_one(evidence))
+    doubts = [*_doubts_about_the_curve(evidence), *_doubts_about_one(evidence)]
     low = evidence.ratio.interval[0]
     support = f"The data rule out any order below {low:.2f}, and no refit excludes {NEAR_ONE} and above."
     return ("inconclusive" if doubts else "classical"), reasons + (doubts or [support])
@@ -59,6 +60,11 @@ def _classical_winner(evidence: Evidence) -> str | None:
             f"in AIC, and rules out any order below {low:.2f}."
         )
     return None
+
+
+def _doubts_about_the_curve(evidence: Evidence) -> Iterator[str]:
+    if evidence.misfit:
+        yield f"The best curve does not follow {', '.join(evidence.misfit)}, so its order says little about the data."
 
 
 def _doubts_about_memory(evidence: Evidence) -> Iterator[str]:

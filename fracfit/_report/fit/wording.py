@@ -10,7 +10,12 @@ _CHANCE = 1.353  # half of 2.706, the likelihood ratio's 5% point when one param
 
 def sentences(fit: Fit) -> list[str]:
     doubt = "The sampler has not converged, so the posterior intervals are not reliable." if fit.is_unconverged else ""
-    return [text for text in (doubt, _order(fit), _gain(fit), _scope(fit), _reproduction(fit)) if text]
+    return [text for text in (doubt, _misfit(fit), _order(fit), _gain(fit), _scope(fit), _reproduction(fit)) if text]
+
+
+def _misfit(fit: Fit) -> str:
+    names = fit.header["misfit"]
+    return f"The curve does not follow {listed(names)}, so the numbers below say little about it." if names else ""
 
 
 def _order(fit: Fit) -> str:
