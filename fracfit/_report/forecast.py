@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from fracfit._errors import FracfitError, suggest
 from fracfit._record import Record
 from fracfit._report import figures
-from fracfit._report.numbers import count, interval, supported
+from fracfit._report.numbers import count, supported
 from fracfit._report.page import Page, Picture, Section, Table
 from fracfit._report.sections import study_sections
 from fracfit._report.terminal import paragraph, text_table
@@ -97,7 +97,7 @@ def band(ax: Axes, x: Any, low: pd.Series, high: pd.Series, style: dict[str, Any
 def _last_report(record: Record, row: dict[Any, Any]) -> str:
     is_sum = row["days"] > 1 and study_of(record).observations[row["series"]].kind == "flow"
     when = f"in the {row['days']} days to {row['date']}" if is_sum else f"on {row['date']}"
-    return f"The forecast of {row['series']} {when} is {_median(row)} (95%: {_span(row['low'], row['high'])})."
+    return f"The forecast of {row['series']} {when} is {_rounded(row, 'median')} (95%: {_rounded(row, 'low', 'high')})."
 
 
 def _section(record: Record, name: str, bands: pd.DataFrame) -> Section:
@@ -111,18 +111,13 @@ def _section(record: Record, name: str, bands: pd.DataFrame) -> Section:
 def _shown(bands: pd.DataFrame, most: int) -> pd.DataFrame:
     """Evenly spaced reports that end with the last."""
     rows = bands.iloc[:: -math.ceil(len(bands) / most)][::-1].to_dict("records")
-    cells = [(r["date"], _median(r), _span(r["low50"], r["high50"]), _span(r["low"], r["high"])) for r in rows]
+    cells = [
+        (r["date"], _rounded(r, "median"), _rounded(r, "low50", "high50"), _rounded(r, "low", "high")) for r in rows
+    ]
     return pd.DataFrame(cells, columns=["date", bands["series"].iloc[0], "50% interval", "95% interval"])
 
 
-def _median(row: dict[Any, Any]) -> str:
-    return _as_counts(supported(row["median"], row["low"], row["high"]), row["median"])
-
-
-def _span(low: float, high: float) -> str:
-    return _as_counts(interval(low, high), low, high)
-
-
-def _as_counts(text: str, *values: float) -> str:
-    """Whole numbers lose their decimals."""
-    return re.sub(r"\.0+\b", "", text) if all(value % 1 == 0 for value in values) else text
+def _rounded(row: dict[Any, Any], *keys: str) -> str:
+    """A quantile or a range, to the digits that the 95% interval supports. Whole numbers lose their decimals."""
+    text = " to ".join(supported(row[key], row["low"], row["high"]) for key in keys)
+    return re.sub(r"\.0+\b", "", text) if all(row[key] % 1 == 0 for key in keys) else text
