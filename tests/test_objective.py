@@ -100,9 +100,27 @@ def test_a_delay_is_a_convolution_with_a_gamma_distribution():
     def flow(t):
         return integrate.quad(lambda s: 50 * np.exp(-0.05 * s) * (delay.cdf(t - s) - delay.cdf(t - 1 - s)), 0, t)[0]
 
-    assert expected(decay({"level": "y", "noise": "poisson", "delay": 4})) == pytest.approx([*map(level, T)], rel=1e-3)
-    assert expected(decay({"flow": "y", "noise": "poisson", "delay": 4})) == pytest.approx([*map(flow, T)], abs=0.05)
+    assert expected(decay({"level": "y", "noise": "poisson", "delay": 4})) == pytest.approx([*map(level, T)], rel=1e-7)
+    assert expected(decay({"flow": "y", "noise": "poisson", "delay": 4})) == pytest.approx([*map(flow, T)], abs=1e-6)
     assert expected(decay({"flow": "y", "noise": "poisson", "delay": 0})) == pytest.approx(FLOW)
+
+
+@pytest.mark.parametrize(("mean", "shape"), [(0.25, 3), (2, 1), (3, 0.5), (5, 3), (60, 2)])
+@pytest.mark.parametrize("solver", ["auto", "abm"])
+def test_a_delay_stays_accurate_in_fast_growth_and_its_error_is_reported(mean, shape, solver):
+    """A flow of 1000 exp(t/3) from t = 0, beside an undelayed copy."""
+    delay, grown = stats.gamma(shape, scale=mean / shape), 3000 * np.exp(np.arange(29) / 3)
+    totals = [integrate.quad(lambda s, t=t: 1000 * np.exp(s / 3) * delay.cdf(t - s), 0, t)[0] for t in range(29)]
+    exact = np.concatenate([np.diff(totals), np.diff(grown)])
+    plain = {"flow": "1000*exp(t/3)", "noise": "poisson"}
+    document = {"equations": {"y": 0}, "initial": {"y": 1}, "parameters": {"alpha": 1}}
+    document["observe"] = {"late": plain | {"delay": mean, "delay_shape": shape}, "prompt": plain}
+    counts = np.random.default_rng(0).poisson(exact)
+    frame = pd.DataFrame({"date": DATES, "late": counts[:28], "prompt": counts[28:]})
+    objective = fracfit.Objective(fracfit.load_study(document, data=frame), solver=solver)
+    assert expected(objective) == pytest.approx(exact, rel=1e-4, abs=0.01)
+    error = abs(objective.log_likelihood({}) - stats.poisson.logpmf(counts, exact).sum())
+    assert error < 0.05 and error == pytest.approx(objective.numerical_error({}), rel=0.5, abs=1e-5)
 
 
 @pytest.mark.parametrize("solver", ["auto", "abm"])

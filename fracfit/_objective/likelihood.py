@@ -1,5 +1,6 @@
 """Rows of parameters become log-likelihoods."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from fracfit._errors import FracfitError
 from fracfit._objective.problems import problem_of
 from fracfit._objective.term import Term
-from fracfit._solvers.integrator import Integrator
+from fracfit._solvers.integrator import REFINEMENT, Integrator
 from fracfit._solvers.methods import Method, method_for
 from fracfit._solvers.problem import Array
 from fracfit._study.study import Study
@@ -40,7 +41,7 @@ class Likelihood:
         return np.fmax(total, -np.inf)
 
     def solve(self, rows: Array) -> Array:
-        """[row, output, day]: the flows, then the levels, of `problem`."""
+        """[row, output, time]: the flows, then the levels, of `problem`."""
         return self.integrator(rows)
 
     def means(self, rows: Array) -> list[Array]:
@@ -81,8 +82,8 @@ class Likelihood:
 
     @cached_property
     def terms(self) -> list[Term]:
-        series = self.study.dataset.series
-        terms = [Term(self.study, name, self._outputs.index(name)) for name in series if len(series[name].values)]
+        names = [name for name, series in self.study.dataset.series.items() if len(series.values)]
+        terms = [Term(self.study, name, self._outputs.index(name), self._parts) for name in names]
         if not terms:
             raise FracfitError("No observation lies in the window. Widen it with start and end under [data].")
         return terms
@@ -90,12 +91,23 @@ class Likelihood:
     @cached_property
     def integrator(self) -> Integrator:
         study = self.study
-        days = np.arange(study.begin, study.dataset.days + 1.0)
+        days = study.dataset.days - study.begin
+        times = study.begin + np.arange(days * self._parts + 1) / self._parts
         observed = [study.observations[name] for name in self._outputs]
         flows, levels = ([seen.mean for seen in observed if seen.kind == kind] for kind in ("flow", "level"))
         # A search visits absurd parameters, so it gives up on a solve far sooner than a simulation does.
-        limit = 3000 + 40 * len(days) if self.method.is_staged else None
-        return Integrator(problem_of(study, days, flows, levels), self.method, self.accuracy, limit)
+        limit = 3000 + 40 * (days + 1) if self.method.is_staged else None
+        return Integrator(problem_of(study, times, flows, levels), self.method, self.accuracy, limit)
+
+    @cached_property
+    def _parts(self) -> int:
+        """Output times a day. Only a delay needs several. Each refinement doubles them, and so checks them too."""
+        if all(seen.delay is None for seen in self.study.observations.values()):
+            return 1
+        doublings = (
+            math.log(0.1 / self.accuracy, REFINEMENT) if self.method.is_staged else math.log2(0.5 / self.accuracy)
+        )
+        return 2 ** min(8, max(1, int(doublings + 1e-9)))
 
     @cached_property
     def _outputs(self) -> list[str]:

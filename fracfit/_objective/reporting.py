@@ -1,4 +1,4 @@
-"""From a model's daily values to what would be reported: delay, day of the week, and reporting intervals."""
+"""From a model's values to what would be reported: delay, day of the week, and reporting intervals."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -8,21 +8,47 @@ from fracfit._loaders.dataset import Series
 from fracfit._solvers.problem import Array
 
 
-def delayed(daily: Array, mean: Array, shape: float) -> Array:
-    """Spread each day's value over the following days by a gamma distribution. Before column 0, that column holds.
+def coarsened(values: Array, factor: int, is_flow: bool) -> Array:
+    """[row, time] at every `factor`-th time. A flow's column is its integral since the time before."""
+    if factor == 1 or not is_flow:
+        return values[:, ::factor]
+    rows, times = values.shape
+    return np.concatenate([values[:, :1], values[:, 1:].reshape(rows, times // factor, factor).sum(axis=2)], axis=1)
 
-    The share that moves d days is the second difference of E[(delay - d)+]. It keeps the total and the mean delay
-    exactly, and is smooth in the mean.
+
+def delayed(values: Array, parts: int, is_flow: bool, mean: Array, shape: float) -> Array:
+    """Daily values after a gamma-distributed delay, from `parts` values a day. Before column 0, that column holds.
+
+    The convolution is exact for a level that is straight within each part, or a flow that is constant. Its error falls
+    as the square of a part's length, so the result is extrapolated from parts twice as long (Richardson).
     """
+    excess = _excess(parts * (mean[:1] if (mean == mean[:1]).all() else mean), shape, values.shape[1])
+    fine = _convolved(values, parts, is_flow, excess)
+    coarse = _convolved(coarsened(values, 2, is_flow), parts // 2, is_flow, excess[:, ::2] / 2)
+    return fine + (fine - coarse) / 3
+
+
+def _excess(mean: Array, shape: float, times: int) -> Array:
+    """E[(delay - d)+] for d = 0, 1, ..., until it vanishes or passes the window."""
     scale = np.where(mean >= 0, np.maximum(mean, 1e-9), np.nan) / shape
     longest = np.nanmax(scale, initial=0) * gammainccinv(shape + 1, 1e-13)
-    lags = np.arange(min(daily.shape[1], int(longest) + 2) + 1)
-    excess = shape * scale * gammaincc(shape + 1, lags / scale) - lags * gammaincc(shape, lags / scale)
-    later = np.maximum(-np.diff(excess), 0)  # the share that moves more than d days
+    lags = np.arange(min(times, int(longest) + 2) + 4)
+    return shape * scale * gammaincc(shape + 1, lags / scale) - lags * gammaincc(shape, lags / scale)
+
+
+def _convolved(values: Array, parts: int, is_flow: bool, excess: Array) -> Array:
+    """The share that moves d parts is the second difference of the excess, which keeps the total and the mean delay."""
+    later = np.maximum(-np.diff(excess), 0)  # the share that moves more than d parts
     shares = -np.diff(later, prepend=1.0)
-    padded = np.concatenate([np.repeat(daily[:, :1], shares.shape[1] - 1, axis=1), daily], axis=1)
-    windows = sliding_window_view(padded, shares.shape[1], axis=1)
-    return np.einsum("rdl,rl->rd", windows, shares[:, ::-1].copy()) + later[:, -1:] * daily[:, :1]
+    if is_flow:  # each column becomes the sum over the day that ends there
+        values = sliding_window_view(_padded(values, parts), parts, axis=1).sum(axis=2)
+    windows = sliding_window_view(_padded(values, shares.shape[1]), shares.shape[1], axis=1)[:, ::parts]
+    return np.einsum("rdl,rl->rd", windows, shares[:, ::-1].copy()) + later[:, -1:] * values[:, :1]
+
+
+def _padded(values: Array, width: int) -> Array:
+    """So that a window of this width ends at every column."""
+    return np.concatenate([np.repeat(values[:, :1], width - 1, axis=1), values], axis=1)
 
 
 def weekday_factors(effects: Array) -> Array:

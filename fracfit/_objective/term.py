@@ -7,16 +7,19 @@ import numpy as np
 
 from fracfit._models.expression import ONE, Expr, evaluate
 from fracfit._noise import NOISES
-from fracfit._objective.reporting import Intervals, delayed, weekday_factors
+from fracfit._objective.reporting import Intervals, coarsened, delayed, weekday_factors
 from fracfit._solvers.problem import Array
 from fracfit._study.study import Study
 
 
 class Term:
-    """Methods take `rows` of all the study's parameters, and return [row, observation]."""
+    """Methods take `rows` of all the study's parameters, and return [row, observation].
 
-    def __init__(self, study: Study, name: str, output: int) -> None:
-        self.name, self.output = name, output
+    The series is the solution's `output`, which has `parts` values a day.
+    """
+
+    def __init__(self, study: Study, name: str, output: int, parts: int) -> None:
+        self.name, self.output, self.parts = name, output, parts
         self.seen, self.series = study.observations[name], study.dataset.series[name]
         self.noise, self.y = NOISES[self.seen.noise], self.series.values
         self._constant = float(self.noise.constant(self.y).sum())
@@ -29,9 +32,11 @@ class Term:
 
     def mean(self, solution: Array, rows: Array) -> Array:
         """The model's value for each report."""
-        daily = solution[:, self.output]
-        if self.seen.delay is not None:
-            daily = delayed(daily, self._value(self.seen.delay, rows), self.seen.delay_shape)
+        values, is_flow = solution[:, self.output], self.seen.kind == "flow"
+        if self.seen.delay is None:
+            daily = coarsened(values, self.parts, is_flow)
+        else:
+            daily = delayed(values, self.parts, is_flow, self._value(self.seen.delay, rows), self.seen.delay_shape)
         if self.seen.weekday:
             factors = weekday_factors(rows[:, [self._columns[name] for name in self.seen.weekday]])
             daily = daily * factors[:, (self._first_weekday + np.arange(daily.shape[1])) % 7]

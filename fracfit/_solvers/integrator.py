@@ -15,6 +15,7 @@ from fracfit._solvers.problem import Array, Problem
 from fracfit._solvers.workspace import Layout, Workspace
 
 FINEST = 1e-13
+REFINEMENT = 30  # the factor by which a refinement lowers a staged method's tolerance
 
 
 class Integrator:
@@ -46,7 +47,7 @@ class Integrator:
 
     def refined(self) -> "Integrator":
         """The same solver, with an error several times smaller."""
-        accuracy = max(self.accuracy / 30, FINEST) if self.method.is_staged else self.accuracy / 2
+        accuracy = max(self.accuracy / REFINEMENT, FINEST) if self.method.is_staged else self.accuracy / 2
         return Integrator(self.problem, self.method, accuracy)
 
     @property
