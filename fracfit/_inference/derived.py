@@ -8,10 +8,13 @@ import numpy as np
 
 from fracfit._errors import FracfitError
 from fracfit._inference.posterior import Posterior, central
-from fracfit._models.analysis.reproduction import reproduction_numbers
+from fracfit._models.analysis.reproduction import initial_reproduction, reproduction_numbers
+from fracfit._models.analysis.structure import Structure
 from fracfit._models.expression import evaluate
 from fracfit._objective.problems import opening_values
 from fracfit._study.study import Study
+
+_APART = 1.25
 
 
 def derived_quantities(study: Study, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -26,12 +29,22 @@ def derived_quantities(study: Study, values: Mapping[str, Any]) -> dict[str, Any
 
 
 def derived_warnings(study: Study, values: dict[str, float]) -> list[str]:
-    """Why a model that declares its infected states has no R0."""
+    """Why a model that declares its infected states has no R0, or has one that says little about this outbreak."""
+    if "R0" in study.derived or "R0" in study.parameters:
+        return []
+    values = opening_values(study) | values
     try:
-        if "R0" not in study.derived and "R0" not in study.parameters:
-            reproduction_numbers(study.model, opening_values(study) | values)
+        r0 = reproduction_numbers(study.model, values)
     except FracfitError as error:
         return [str(error)]
+    if r0 is None:
+        return []
+    initial = initial_reproduction(Structure(study.model), values)
+    if initial > _APART * r0 or r0 > _APART * initial:
+        return [
+            f"R0 = {r0:.3g} holds where the model settles without infection, far from where it starts. "
+            f"At the initial state, the reproduction number is {initial:.3g}."
+        ]
     return []
 
 

@@ -149,6 +149,8 @@ def test_sensitivity_at_the_end_of_a_range():
         ({"S": "-0.01*S - b*S*I/1000"}, "nobody stays susceptible"),
         ({"S": "-b*S*I^0.9", "I": "b*S*I^0.9 - g*I"}, "no finite derivative"),
         ({"I": "-g*I"}, "no term"),
+        ({"I": "b*S*I/1000 - g*I + R/9", "R": "g*I - R/9"}, "R leads to infected people"),
+        ({"S": "-b*S*(I + R)/1000", "I": "b*S*(I + R)/1000 - g*I", "R": "g*I - R"}, "add it to `infected`"),
     ],
 )
 def test_undefined_r0_comes_with_its_reason(change, reason):

@@ -15,7 +15,7 @@ from fracfit._models.analysis.equilibria import endemic_states, invariants
 from fracfit._models.analysis.findings import Equilibrium, Findings
 from fracfit._models.analysis.formula import reproduction_formula
 from fracfit._models.analysis.linear import START, Array, balanced, linearise
-from fracfit._models.analysis.reproduction import Reproduction, basic_reproduction, reproduction_at
+from fracfit._models.analysis.reproduction import Reproduction, basic_reproduction, initial_reproduction
 from fracfit._models.analysis.sensitivity import sensitivity_indices
 from fracfit._models.analysis.stability import stability
 from fracfit._models.analysis.structure import Structure
@@ -43,7 +43,7 @@ class _Examination:
             R0=_finite(self.reproduction.numbers),
             R0_formula=formula.text if formula else None,
             R0_latex=formula.latex if formula else None,
-            R_initial=self.initial_reproduction(),
+            R_initial=_finite(initial_reproduction(structure, self.values)) if self.model.infected else None,
             new_infections={s: formula_of(rate).text for s, rate in structure.infections.items() if rate.names},
             sensitivity=self.sensitivity(),
             equilibria=self.equilibria,
@@ -101,11 +101,6 @@ class _Examination:
         if self.reproduction.problem:
             return None
         return reproduction_formula(self.structure, self.values, self.healthy, float(self.reproduction.numbers))
-
-    def initial_reproduction(self) -> float | None:
-        if not self.model.infected:
-            return None
-        return _finite(reproduction_at(self.structure, self.now | self.initial, 1).numbers)
 
     def sensitivity(self) -> dict[str, float | None]:
         """The largest first. Parameters that only set the initial state are listed if they matter."""

@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracfit._errors import FracfitError
-from fracfit._models.analysis.disease_free import disease_free_state
+from fracfit._models.analysis.disease_free import disease_free_state, initial_state
 from fracfit._models.analysis.linear import START, Array, Values, linearise
 from fracfit._models.analysis.structure import Structure
 from fracfit._models.model import Model
 
 _BATCH_ENTRIES = 2_000_000
+_UNLISTED = "{0} leads to infected people even when there are none. If {0} carries the infection, add it to `infected`"
 _NO_INFECTIONS = "no term of the infected states' equations is a new infection. Check the list `infected`"
 _UNSETTLED = "without infection the population does not settle. Balance births and deaths, and check denominators"
 _EMPTIED = "without infection nobody stays susceptible. Add births or loss of immunity, or set the outflow to 0"
@@ -58,7 +59,14 @@ def basic_reproduction(structure: Structure, values: Values) -> Reproduction:
     return Reproduction(numbers.reshape(shape), problem)
 
 
-def reproduction_at(structure: Structure, values: Values, count: int) -> Reproduction:
+def initial_reproduction(structure: Structure, values: Mapping[str, float]) -> float:
+    """The reproduction number with the uninfected states at their initial values. NaN where it is undefined."""
+    now = {**values, "t": START}
+    state = initial_state(structure.model, structure.model.initial, now, 1)
+    return _reproduction_at(structure, {**now, **state}, 1).numbers.item()
+
+
+def _reproduction_at(structure: Structure, values: Values, count: int) -> Reproduction:
     """The spectral radius with the uninfected states as `values` gives them, and nobody infected."""
     names, values = structure.infected, {**values, **dict.fromkeys(structure.infected, 0.0)}
     gains, new = linearise(list(structure.infections.values()), names, values, count)
@@ -68,6 +76,7 @@ def reproduction_at(structure: Structure, values: Values, count: int) -> Reprodu
     new, transfer = np.maximum(new, 0), transfer - np.minimum(new, 0)  # virus used up by infecting is a loss
     rounding = 1e-13 * np.abs(transfer).max(axis=(1, 2))
     failures: dict[str, Any] = {
+        **_unlisted(structure, values, count),
         _NO_INFECTIONS: np.full(count, not any(expr.names for expr in structure.infections.values())),
         _NOT_SMOOTH: ~smooth,
         _IMPORTED: (gains != losses).any(axis=1),
@@ -80,12 +89,21 @@ def reproduction_at(structure: Structure, values: Values, count: int) -> Reprodu
     return _without(Reproduction(numbers, None), failures)
 
 
+def _unlisted(structure: Structure, values: Values, count: int) -> dict[str, Any]:
+    """Where an uninfected state gives rise to infected people while there are none, it carries the infection too."""
+    if not structure.uninfected:
+        return {}
+    rates = [structure.model.equations[state] for state in structure.infected]
+    feeds: Any = (linearise(rates, structure.uninfected, values, count)[1] > 0).any(axis=1)
+    return {_UNLISTED.format(state): feeds[:, i] for i, state in enumerate(structure.uninfected)}
+
+
 def _at_disease_free_state(structure: Structure, values: Values, count: int) -> Reproduction:
     state = disease_free_state(structure, values, count)
     failures: dict[str, Any] = {_UNSETTLED: np.isnan(list(state.values())).any(axis=0)}
     if structure.susceptible:
         failures[_EMPTIED] = np.sum([state[name] for name in structure.susceptible], axis=0) == 0
-    return _without(reproduction_at(structure, {**values, **state}, count), failures)
+    return _without(_reproduction_at(structure, {**values, **state}, count), failures)
 
 
 def _without(result: Reproduction, failures: Mapping[str, NDArray[np.bool_]]) -> Reproduction:
