@@ -14,7 +14,7 @@ class SolverError(FracfitError):
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them when none is near."""
-    names = list(known)
+    names = list(dict.fromkeys(known))
     folded = {other.casefold(): other for other in reversed(names)}
     near = get_close_matches(name.casefold(), folded, n=1)
     if near:

@@ -43,6 +43,12 @@ class Profile:
         high = self.bounds[1] if last == len(x) - 1 else np.interp(level, roots[last : last + 2], x[last : last + 2])
         return float(low), float(high)
 
+    def beyond(self) -> list[Peak]:
+        """The first peak past each end of the 95% interval."""
+        low, high = self.interval()
+        below = [peak for peak in self.peaks if peak.values[self.name] < low]
+        return below[-1:] + [peak for peak in self.peaks if peak.values[self.name] > high][:1]
+
 
 def profile(likelihood: Likelihood, name: str, peaks: Sequence[Peak], depth: float = _DEPTH) -> Profile:
     """Walk both ways from the best of `peaks`, and from each other one that stands above what has been walked."""

@@ -12,6 +12,7 @@ from fracfit._inference.maximum import Maximum, maximise
 from fracfit._inference.profile import DROP_95, Profile, profile
 from fracfit._inference.residuals import residual_warnings
 from fracfit._inference.search import SAME_HEIGHT
+from fracfit._objective.cube import Cube
 from fracfit._parallel import Runner, generator
 from fracfit._progress import bar
 from fracfit._record import Record
@@ -49,8 +50,22 @@ def _row(study: Study, maximum: Maximum, curve: Profile) -> dict[str, object]:
     low, high = curve.interval()
     open_sides = list(_open_sides(study, curve))
     status = ("yes", f"no {open_sides[0] if open_sides else ''} limit", "no")[len(open_sides)]
+    if status == "yes" and _leans_on_a_bound(study, curve):
+        status = "by another's bound"
     estimate = maximum.best.values[curve.name]
     return {"parameter": curve.name, "estimate": estimate, "low": low, "high": high, "determined": status}
+
+
+def _leans_on_a_bound(study: Study, curve: Profile) -> bool:
+    """Whether another parameter is on a bound where the interval ends. Zero is a real bound, as is an order of 1."""
+    cube, others = Cube(study), set(study.free) - study.noise_parameters - {curve.name}
+    for peak in curve.beyond():
+        for name in others.intersection(cube.on_bound(peak.values)):
+            low, high = study.parameters[name].bounds
+            bound = low if peak.values[name] - low < high - peak.values[name] else high
+            if bound != 0 and not (bound == 1 and name in study.orders):
+                return True
+    return False
 
 
 def _open_sides(study: Study, curve: Profile) -> Iterator[str]:

@@ -15,7 +15,7 @@ from fracfit._loaders.convert import Reading, convert
 from fracfit._loaders.dataset import Dataset, Request
 from fracfit._loaders.layouts import Table, read_table
 from fracfit._loaders.log import Log, day_name, quoted
-from fracfit._loaders.meaning import meaning_of
+from fracfit._loaders.meaning import are_known_to_differ, meaning_of
 from fracfit._loaders.sources import BUNDLED_POPULATIONS, read_frame, read_source
 from fracfit._loaders.spans import Spans, Window
 from fracfit._loaders.spec import DataSpec, ordinal
@@ -76,8 +76,8 @@ def _check_columns(readings: list[Reading], table: Table) -> None:
         if words(one.column.header) != words(one.name):
             assumed = "; nothing in the file says what it counts" if one in guessed else ""
             one.log.note(f"{one.name} was read from the column {quoted(one.column.header)}{assumed}.")
-        wanted, held = meaning_of(one.name).subject, one.column.meaning.subject
-        if wanted and held and wanted != held and not one.column.by_place:
+        if are_known_to_differ(meaning_of(one.name), one.column.meaning) and not one.column.by_place:
+            held = one.column.meaning.subject
             one.log.warn(
                 f"The column {quoted(one.column.header)} seems to count {held}, but is fitted as {one.name}. To fit it "
                 "as what it is, give the study an [observe] table for it."

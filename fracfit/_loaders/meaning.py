@@ -25,6 +25,7 @@ _SYNONYMS = {
     "hospital": "hosp",
     "occupancy": "patients",
 }
+_SUBJECTS = {"cases", "deaths", "recovered", "tests", "hosp patients", "icu patients"}
 _UNNAMED = {"", "value", "values", "counts", "n", "y", "observed", "0"}  # pandas calls a nameless column 0
 _LEVEL = re.compile(
     r"\b(patients|hospitali[sz]ed|active|current\w*|prevalence|infected|infectious|index|rate|ricoverati|intensiva)\b"
@@ -63,6 +64,11 @@ def meaning_of_file(name: str) -> Meaning:
     """What a file with a column for each country or day holds. Only its name can say, as in total_cases.csv."""
     found = list(_IN_FILE_NAME.finditer(words(name)))
     return meaning_of(found[0][0]) if len(found) == 1 else Meaning()
+
+
+def are_known_to_differ(one: Meaning, other: Meaning) -> bool:
+    """An unfamiliar subject may be a familiar one in another language."""
+    return len(_SUBJECTS & {one.subject, other.subject}) == 2
 
 
 def usual_kind(name: str) -> Kind:

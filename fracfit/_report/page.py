@@ -144,6 +144,6 @@ def template(name: str) -> jinja2.Template:
 
 
 def _prose(text: str) -> Markup:
-    """Escaped, with commands such as `fracfit order` set as code."""
-    parts = re.split(r"`(fracfit [^`]*)`", text)
+    """Escaped, with commands and options such as `fracfit order` set as code."""
+    parts = re.split(r"`([a-z][^`]*)`", text)
     return Markup().join(Markup("<code>{}</code>").format(part) if i % 2 else part for i, part in enumerate(parts))

@@ -21,6 +21,8 @@ def findings(record: Record) -> list[str]:
         "yes": "The data determine {}.",
         "no lower limit": "They set no lower limit, within the bounds, on {}.",
         "no upper limit": "They set no upper limit, within the bounds, on {}.",
+        "by another's bound": "They may not limit {}: another parameter is on a bound where the interval ends. "
+        "Widen that bound, unless it is real.",
         "no": "They do not determine {}: every value within the bounds fits about as well.",
     }
     groups = {status: table["parameter"][table["determined"] == status] for status in sentences}

@@ -162,7 +162,10 @@ def _unused(stack: Stack, study: Study) -> list[str]:
     warnings = []
     for name in sorted(stack.own.difference(used, ["alpha"])):
         if name not in stack.inherited and (stack.inherited or "bounds" in stack.document["parameters"][name]):
-            raise FracfitError(f"Nothing uses the parameter {name!r}. {suggest(name, used)} Rename it, or remove it.")
+            raise FracfitError(
+                f"Nothing uses the parameter {name!r}: neither the model, nor an observed series, nor its kind of "
+                f"noise. Remove it, or correct its name. {suggest(name, used)}"
+            )
         warnings.append(f"Nothing uses the parameter {name}, so setting it has no effect.")
     return warnings
 

@@ -98,6 +98,13 @@ class Study:
         return tuple(name for name in self.parameters if name in used)
 
     @property
+    def noise_parameters(self) -> set[str]:
+        """The parameters of the reports' spread, correlation and weekday effects."""
+        seen = self.observations.values()
+        names = {name for o in seen for expr in (o.spread, o.correlation) if expr for name in expr.names}
+        return names.union(*(o.weekday for o in seen))
+
+    @property
     def dataset(self) -> Dataset:
         """The data, for work that cannot do without them."""
         if self.data is None:

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 from support import TRUTH, simulated_cases, simulated_study, sir_document
 
 import fracfit
@@ -53,6 +53,20 @@ def test_delay_weekday_and_correlation_are_recovered():
     assert "weekday = true under [observe.cases]" in plain
 
 
+def test_a_delay_does_not_make_exact_classical_counts_fractional():
+    """Three stages in a row are a gamma delay of shape 3, so scipy can make these counts without a convolution."""
+
+    def rates(t, y):
+        infection, (first, second, third) = 0.6 * y[0] * y[1] / 6e7, 0.6 * y[2:5]
+        return [-infection, infection - 0.2 * y[1], infection - first, first - second, second - third, 0.2 * third]
+
+    path = integrate.solve_ivp(rates, (0, 80), [6e7 - 500, 500, 0, 0, 0, 0], t_eval=range(81), rtol=1e-11, atol=1e-9)
+    frame = pd.DataFrame({"date": pd.date_range("2021-01-01", periods=80), "cases": np.diff(path.y[5]).round()})
+    result = fracfit.fit(fracfit.load_study(sir_document(noise="poisson", delay=5), {"N": 6e7}, data=frame), **QUICK)
+    assert result.summary().loc["alpha", "high"] == 1
+    assert result.estimates == pytest.approx({"alpha": 1, "beta": 0.6, "I0": 500}, rel=1e-3)
+
+
 def test_the_day_of_a_step_is_recovered():
     document = sir_document()
     document["parameters"] |= {"beta": "b*(1 - 0.7*step(day))", "b": {"bounds": [0.1, 2]}, "day": {"bounds": [5, 60]}}
@@ -86,6 +100,24 @@ def test_what_the_data_do_not_determine_is_named():
     assert re.search(r"The posterior of [\w, ]*c is just the prior", warnings)
     table = fracfit.profile(study, ["c"], starts=4, jobs=1).summary()
     assert table[["low", "high", "determined"]].to_numpy().tolist() == [[0, 1, "no"]]
+
+
+def test_an_interval_that_another_bound_ends_is_not_called_determined():
+    study = constant_rate("a*b", a={"bounds": [0.01, 100]}, b={"bounds": [0.5, 2]})
+    result = fracfit.profile(study, ["a"], starts=4, jobs=1)
+    assert result.summary()["determined"].tolist() == ["by another's bound"] and "may not limit a" in str(result)
+
+
+def test_an_r0_far_from_the_initial_state_is_qualified():
+    """Everyone is vaccinated in the end, which leaves a tenth of the transmission."""
+    document = sir_document()
+    document["equations"] |= {"S": "-beta*S*I/N - 1e-4*S", "V": "1e-4*S - 0.1*beta*V*I/N"}
+    document["equations"]["I"] = "beta*(S + 0.1*V)*I/N - gamma*I"
+    document["initial"]["V"] = 0
+    result = fracfit.fit(fracfit.load_study(document, data=simulated_cases(sir_document(), TRUTH)), **QUICK)
+    initial = float(re.search(r"the reproduction number is ([\d.]+)\.", " ".join(result.warnings))[1])
+    assert initial == pytest.approx(result.estimates["beta"] / 0.2, rel=0.01)
+    assert result.summary().loc["R0", "estimate"] == pytest.approx(initial / 10, rel=0.01)
 
 
 def test_a_profile_interval_is_the_exact_one():

@@ -172,6 +172,12 @@ def test_weekday_effects_need_daily_data():
         load_study("ghana", {"observe.new_cases.weekday": True})
 
 
+def test_a_column_named_in_another_language_is_not_doubted(tmp_path):
+    (tmp_path / "casi.csv").write_text("date,nuovi_positivi\n2020-03-01,5\n2020-03-02,9\n2020-03-03,4\n")
+    study = load_study("sir", {"data.columns": {"new_cases": "nuovi_positivi"}, "N": 1e5}, data=tmp_path / "casi.csv")
+    assert not [warning for warning in study.warnings if "seems to count" in warning]
+
+
 def test_a_column_of_something_else_is_pointed_out():
     study = load_study("italy", {"data.columns": {"new_cases": "new_deaths"}})
     assert any("seems to count" in warning for warning in study.warnings)

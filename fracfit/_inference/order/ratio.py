@@ -72,9 +72,7 @@ def small_sample_factor(study: Study, values: Mapping[str, float]) -> float:
     n observations with lag-1 correlation phi are worth n_eff = n (1 - phi) / (1 + phi) independent ones, where phi
     is first corrected for that bias. The 3 was set by simulation; benchmarks/calibration.py checks it on other seeds.
     """
-    seen = study.observations.values()
-    noise = {name for o in seen for expr in (o.spread, o.correlation) if expr for name in expr.names}
-    p = len(set(study.free).difference(noise, *(o.weekday for o in seen)))
+    p = len(set(study.free) - study.noise_parameters)
     effective = 0.0
     for name, observation in study.observations.items():
         n = len(study.dataset.series[name].values)
