@@ -73,6 +73,12 @@ def test_nothing_is_overwritten_unasked(fitted, moved, tmp_path):
     assert (moved / "notes.txt").read_text() == "mine" and not (moved / "draws.npz").exists()
 
 
+def test_resuming_without_sampling_keeps_the_posterior(fitted, moved):
+    with pytest.raises(fracfit.FracfitError, match=r"would remove draws\.npz"):
+        fracfit.fit(fitted[0].study, sample=False, starts=2, jobs=1, out=moved, resume=True)
+    assert fracfit.load_result(moved).draws.equals(fitted[0].draws)
+
+
 class Trap:
     def __init__(self, path):
         self.path = path

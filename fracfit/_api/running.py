@@ -14,6 +14,7 @@ from fracfit._parallel.cores import core_count
 from fracfit._progress import shown
 from fracfit._runs import checkpoint
 from fracfit._runs.folder import check_free, discard_if_empty, holds_work, locked
+from fracfit._runs.store import results_left_out
 from fracfit._version import __version__
 
 Outcome = TypeVar("Outcome", bound=Result)
@@ -44,6 +45,11 @@ class Run:
                 return work(Runner(jobs, None, client))
             ledger = stack.enter_context(self._claimed(Path(self.out), identity))
             result = work(Runner(jobs, ledger, client))
+            if self.resume and (lost := results_left_out(result._record, Path(self.out))):
+                raise FracfitError(
+                    f"Resuming with these options would remove {', '.join(lost)} from {self.out}. Repeat the run's "
+                    "own options, or use another --out."
+                )
             result._write(Path(self.out))
             return result
 

@@ -90,15 +90,25 @@ def _files(record: Record, folder: Path) -> dict[str, bytes | str]:
 
 def forget_earlier_run(folder: Path) -> set[str]:
     """Remove an earlier run's header, and return the files that it listed."""
-    path = header_in(folder)
-    if path is None:
-        return set()
-    try:
-        names = {name for name in _json(path)["contents"]["files"] if _OWN_FILE.fullmatch(name)}
-    except (ValueError, LookupError, TypeError):
-        names = set()
-    path.unlink()
+    names = _listed(folder)
+    if path := header_in(folder):
+        path.unlink()
     return names
+
+
+def results_left_out(record: Record, folder: Path) -> list[str]:
+    """The tables and draws of the run in a folder that this record does not have."""
+    return sorted(
+        name for name in _listed(folder).difference(_files(record, folder)) if name.endswith((".csv", ".npz"))
+    )
+
+
+def _listed(folder: Path) -> set[str]:
+    path = header_in(folder)
+    try:
+        return {name for name in _json(path)["contents"]["files"] if _OWN_FILE.fullmatch(name)} if path else set()
+    except (ValueError, LookupError, TypeError):
+        return set()
 
 
 def _read(path: Path) -> Record:
