@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from fracfit._errors import FracfitError
-from fracfit._models.expression import Expr
+from fracfit._models.expression import Expr, evaluate
 from fracfit._noise import NOISES
 from fracfit._study.build import build
 from fracfit._study.load import Source, assemble, stack_of
@@ -60,8 +60,12 @@ def with_wider_bounds(study: Study, values: dict[str, float], names: Collection[
 
 
 def starting_later(study: Study, day: int) -> Study:
-    """The observations from a later day on. The memory starts there too, if the initial state is estimated."""
-    can_restart = any(_is_estimated(study, expr) for expr in study.model.initial.values())
+    """The observations from a later day on. The memory starts there too, if the initial state is estimated.
+
+    It does not with a delay: the first reports would hold cases from before the model began.
+    """
+    is_prompt = all(seen.delay is None for seen in study.observations.values())
+    can_restart = is_prompt and any(_is_estimated(study, expr) for expr in study.model.initial.values())
     return replace(study.within(day, study.dataset.days), begin=day if can_restart else study.begin)
 
 
@@ -80,6 +84,7 @@ def rival_of(study: Study, source: Source) -> Study:
         "solver": study.solver,
     }
     document["observe"] = _shared_observations(study, document.get("observe", {}), path.stem)
+    _allow_delays(study, document)
     series = {name: study.dataset.series[name] for name in document["observe"]}
     population = study.values["N"] if "N" in study.parameters and "N" not in study.free else study.dataset.population
     data = replace(study.dataset, series=series, population=population, warnings=())
@@ -109,6 +114,17 @@ def _shared_observations(study: Study, theirs: dict[str, Any], rival: str) -> di
             f'file with model = "{rival}" and an [observe] table for each, and name that file instead.'
         )
     return shared
+
+
+def _allow_delays(study: Study, rival: dict[str, Any]) -> None:
+    """The rival estimates a delay where only the study has one: its own states may already account for part of it."""
+    ends = [study.values | {name: study.parameters[name].bounds[side] for name in study.free} for side in (0, 1)]
+    for number, (series, table) in enumerate(rival["observe"].items(), 1):
+        seen = study.observations[series]
+        longest = max(float(evaluate(seen.delay, values)) for values in ends) if seen.delay else 0
+        if "delay" not in table and 0 < longest < float("inf"):
+            table |= {"delay": f"reporting_delay_{number}", "delay_shape": seen.delay_shape}
+            rival["parameters"] = rival.get("parameters", {}) | {table["delay"]: {"bounds": [0, 2 * longest]}}
 
 
 def _is_estimated(study: Study, expr: Expr | None) -> bool:

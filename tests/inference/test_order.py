@@ -73,6 +73,14 @@ def test_a_classical_rival_exposes_a_false_order():
     assert result.verdict == "classical" and "best account" in result.reasons[0]
 
 
+def test_a_delay_handicaps_neither_a_rival_nor_a_later_start():
+    table = fracfit.order(simulated_study(delay=8), against=[sir_document()], **QUICK).summary()
+    main, twin = (table[table["kind"] == kind].iloc[0] for kind in ("main", "rival"))
+    assert twin["aic"] < main["aic"] + 2.1  # the same model, which pays only for estimating the delay
+    later = table[table["kind"] == "start"]
+    assert len(later) == 2 and (later["low"] > 0.7).all() and (later["high"] < 0.9).all()
+
+
 def test_a_curve_that_misses_the_data_earns_no_verdict():
     """With three quiet weeks before the wave, the fractional SIR beats alpha = 1 but overshoots the peak by half."""
     window = {"data.country": "Italy", "data.start": "2020-01-31", "data.end": "2020-06-30"}
@@ -147,6 +155,7 @@ NONE = Evidence(Ratio(1.0, (0.96, 1.0), 0, 1.2, 1002, 1000), 1.0, refit(alpha=1,
         (replace(STRONG, variants=rival(classical_aic=997)), "inconclusive", "vanishes"),
         (replace(STRONG, variants=rival(classical_aic=985)), "classical", "best account"),
         (NONE, "classical", "rule out any order below 0.96"),
+        (replace(NONE, ratio=replace(NONE.ratio, interval=(0.998, 1))), "classical", "any order below 0.99"),
         (replace(NONE, ratio=replace(NONE.ratio, interval=(0.7, 1))), "inconclusive", "as low as 0.70"),
         (replace(NONE, variants=refit()), "inconclusive", "clearly below 1 when refitted until May"),
     ],

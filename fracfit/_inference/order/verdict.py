@@ -1,5 +1,6 @@
 """The rule that turns the evidence into fractional, classical or inconclusive. docs/order.md states it for users."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -39,7 +40,7 @@ def verdict(evidence: Evidence) -> tuple[str, list[str]]:
         return ("inconclusive" if doubts else "fractional"), reasons + (doubts or _support(evidence))
     doubts = [*_doubts_about_the_curve(evidence), *_doubts_about_one(evidence)]
     low = evidence.ratio.interval[0]
-    support = f"The data rule out any order below {low:.2f}, and no refit excludes {NEAR_ONE} and above."
+    support = f"The data rule out any order below {_floor(low)}, and no refit excludes {NEAR_ONE} and above."
     return ("inconclusive" if doubts else "classical"), reasons + (doubts or [support])
 
 
@@ -57,7 +58,7 @@ def _classical_winner(evidence: Evidence) -> str | None:
     for label, low, ahead in zip(winners["variant"], winners["low"], lead[winners.index], strict=True):
         return (
             f"The best account of the data is classical: alpha = 1 {label} beats the study's model by {ahead:.0f} "
-            f"in AIC, and rules out any order below {low:.2f}."
+            f"in AIC, and rules out any order below {_floor(low)}."
         )
     return None
 
@@ -118,6 +119,11 @@ def _support(evidence: Evidence) -> list[str]:
 def _comparable_rivals(evidence: Evidence) -> pd.DataFrame:
     variants = evidence.variants
     return variants[(variants["kind"] == "rival") & variants["same_data"] & (variants["problem"] == "")]
+
+
+def _floor(limit: float) -> str:
+    """Rounded down, so that no more is ruled out than the data do."""
+    return f"{math.floor(100 * limit + 1e-9) / 100:.2f}"
 
 
 def _listed(variants: pd.DataFrame) -> str:
