@@ -12,6 +12,7 @@ from fracfit._api.running import whole_number
 from fracfit._api.values import Rows
 from fracfit._errors import FracfitError
 from fracfit._inference.conservation import conservation_warning
+from fracfit._inference.resolution import resolution_warning
 from fracfit._models.expression import evaluate
 from fracfit._objective.problems import problem_of
 from fracfit._series.methods import MAX_TERMS, TERMS, series_method
@@ -154,7 +155,9 @@ def warnings_of(study: Study, values: Mapping[str, float], days: float) -> list[
     if model.covariates and days > study.dataset.days:
         warnings.append(f"After day {study.dataset.days}, {', '.join(model.covariates)} keeps its last value.")
     warnings += [f"{state} starts below zero. Check its initial value." for state in _negative_at_start(study, values)]
-    return [*study.warnings, *warnings, *conservation_warning(study, study.values | dict(values), days)]
+    known = study.values | dict(values)
+    warnings += [*resolution_warning(study, known, days), *conservation_warning(study, known, days)]
+    return [*study.warnings, *warnings]
 
 
 def _negative_at_start(study: Study, values: Mapping[str, float]) -> list[str]:

@@ -6,6 +6,7 @@ from fracfit._inference.maximum import Maximum, Optimum
 from fracfit._inference.posterior import RHAT, Posterior, central
 from fracfit._study.study import Study
 
+UNCONVERGED = "The sampler has not converged"
 _FAILED_SHARE = 0.002
 _STRAY = 0.1  # of an interval's width; the peak of a posterior against a bound lies just outside it
 
@@ -29,7 +30,7 @@ def search_warnings(study: Study, maximum: Maximum) -> Iterator[str]:
 def sampler_warnings(posterior: Posterior) -> Iterator[str]:
     if not posterior.converged:
         yield (
-            f"The sampler has not converged within its budget of {posterior.max_steps:,} steps, so the intervals are "
+            f"{UNCONVERGED} within its budget of {posterior.max_steps:,} steps, so the intervals are "
             f"not reliable. For {', '.join(posterior.unconverged)}, {_shortfall(posterior)}. Continue with "
             f"--resume --max-steps {4 * posterior.max_steps}, or fix a parameter that the data do not determine."
         )

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from fracfit._inference.resolution import resolution_warning
+from fracfit._loaders.meaning import meaning_of
 from fracfit._models.expression import SWITCHES, evaluate
 from fracfit._objective.problems import problem_of
 from fracfit._solvers.integrator import Integrator
@@ -14,7 +16,9 @@ _ROUNDING = 1e-4  # of a state's largest value
 
 
 def plausibility_warnings(study: Study, values: Mapping[str, float], days: float) -> list[str]:
-    return [*_idle_switches(study, values, days), *_negative_states(study, values, days)]
+    """A grid that is too coarse makes states negative too, and is then the cause to name."""
+    negative = resolution_warning(study, values, days) or _negative_states(study, values, days)
+    return [*_accumulators(study, values), *_idle_switches(study, values, days), *negative]
 
 
 def population_warnings(study: Study) -> Iterator[str]:
@@ -28,6 +32,18 @@ def population_warnings(study: Study) -> Iterator[str]:
         people = series.values.sum() if series.kind == "flow" else series.values.max(initial=0)
         if people > size > 1:
             yield f"{name} counts {people:,.0f} people, more than the population of {size:,.0f}. Check both."
+
+
+def _accumulators(study: Study, values: Mapping[str, float]) -> Iterator[str]:
+    """An order that is estimated counts even if it came out as 1, since that may be the bias."""
+    orders = study.model.orders.items()
+    fractional = {state for state, order in orders if order.name in study.free or evaluate(order, values) < 1}
+    for name, seen in study.observations.items():
+        if seen.kind == "level" and meaning_of(name).form == "total" and seen.mean.names & fractional:
+            yield (
+                f"{name} is a running total, but a state of order below 1 is not: it forgets part of what it gained. "
+                "That can bias every estimate, alpha most. Fit new counts as a flow."
+            )
 
 
 def _idle_switches(study: Study, values: Mapping[str, float], days: float) -> Iterator[str]:

@@ -9,6 +9,7 @@ from fracfit._inference.curves import curves
 from fracfit._inference.fitting import optimum_summary
 from fracfit._inference.identifiability import flat_directions, identifiability_warnings
 from fracfit._inference.maximum import Maximum, maximise
+from fracfit._inference.plausibility import plausibility_warnings
 from fracfit._inference.profile import DROP_95, Profile, profile
 from fracfit._inference.residuals import residual_warnings
 from fracfit._inference.search import SAME_HEIGHT
@@ -29,6 +30,7 @@ def profile_study(study: Study, names: Sequence[str], runner: Runner, seed: int,
     summary = pd.DataFrame([_row(study, maximum, curve) for curve in profiles])
     flat = flat_directions(maximum.likelihood, maximum.best.values)
     warnings = [
+        *plausibility_warnings(study, maximum.best.values, study.dataset.days),
         *search_warnings(study, maximum),
         *residual_warnings(study, curves(maximum, None, generator(seed, "band"))),
         *identifiability_warnings(study, flat, []),

@@ -216,6 +216,16 @@ def test_a_best_fit_outside_its_interval_is_explained(prior, is_stray):
     assert ("outside the credible interval of c" in " ".join(result.warnings)) == is_stray
 
 
+@pytest.mark.parametrize(("orders", "is_biased"), [({}, True), ({"C": 1}, False)])
+def test_a_running_total_read_from_a_fractional_state_is_flagged_in_the_fit_and_its_forecast(orders, is_biased):
+    document, cases = sir_document() | {"orders": orders}, simulated_cases(sir_document(), TRUTH)
+    document["equations"]["C"], document["initial"]["C"] = "0.2*beta*S*I/N", 0
+    document["observe"] = {"total_cases": {"level": "C", "dispersion": "k"}}
+    result = fracfit.fit(fracfit.load_study(document, data=cases.assign(total_cases=cases["cases"].cumsum())), **QUICK)
+    for one in (result, fracfit.forecast(result, 7, jobs=1)):
+        assert ("forgets part of what it gained" in " ".join(one.warnings)) == is_biased
+
+
 def test_an_outlier_is_named():
     cases = simulated_cases(sir_document(), TRUTH)
     cases.loc[10, "cases"] = 99_999

@@ -54,8 +54,24 @@ def test_a_fit_sees_the_totals_over_space():
     assert alpha["low"] < TRUTH["alpha"] < alpha["high"]
 
 
+@pytest.mark.parametrize(
+    ("focus", "points", "is_coarse"),
+    [
+        ("exp(-((x - 0.5)/0.03)^2)", 16, True),
+        ("exp(-((x - 0.5)/0.03)^2)", 128, False),
+        ("max(0, 1 - abs(x - 0.5)/0.01)", 8, True),  # it lies between the points of twice the grid too
+        ("1 + cos(pi*x)", 2, True),  # its total is exact, but not that of the epidemic
+    ],
+)
+def test_a_grid_that_is_too_coarse_is_named(focus, points, is_coarse):
+    study = fracfit.load_study(spatial_sir(1e-3), {"I": f"I0*({focus})", "space.points": points})
+    warnings = fracfit.simulate(study, 30, values=TRUTH, tolerance=1e-4).attrs["warnings"]
+    assert any(f"{points} points are too few" in warning for warning in warnings) == is_coarse
+
+
 def test_the_built_in_spatial_model_runs_and_other_solvers_are_refused():
     frame = fracfit.simulate("seiiqr-space", 100, every=50)
     assert isinstance(frame, pd.DataFrame) and list(frame.columns[:3]) == ["t", "x", "S"]
+    assert "too few" not in " ".join(frame.attrs["warnings"])
     with pytest.raises(fracfit.FracfitError, match="solver auto"):
         fracfit.simulate("seiiqr-space", 10, solver="abm")

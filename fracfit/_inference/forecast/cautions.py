@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from fracfit._inference.residuals import residual_warnings
+from fracfit._inference.cautions import UNCONVERGED
 from fracfit._objective.problems import covariate_table
 from fracfit._record import Record
 from fracfit._study.study import Study
@@ -22,7 +22,7 @@ def forecast_warnings(fit: Record, study: Study, days: int, failed: float) -> It
             "extreme futures. Forecast fewer days, or check the equations."
         )
     yield from _recent_misfits(study, fit.tables["curves"])
-    yield from residual_warnings(study, fit.tables["curves"])
+    yield from (text for text in fit.header["warnings"] if not text.startswith(UNCONVERGED))
     for name, values in zip(study.model.covariates, covariate_table(study), strict=True):
         yield f"The covariate {name} is held at its last value in the window, {values[-1]:.6g}, from then on."
     if days > study.dataset.days:

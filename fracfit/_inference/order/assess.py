@@ -16,7 +16,7 @@ from fracfit._inference.misfit import misfit_warnings, misfits
 from fracfit._inference.order.ratio import Ratio, bootstrap_gains, ratio_of
 from fracfit._inference.order.robustness import robustness
 from fracfit._inference.order.verdict import Evidence, verdict
-from fracfit._inference.plausibility import population_warnings
+from fracfit._inference.plausibility import plausibility_warnings, population_warnings
 from fracfit._inference.profile import DROP_95
 from fracfit._inference.residuals import follows_the_week, ljung_box
 from fracfit._parallel import Runner, generator
@@ -122,6 +122,7 @@ def _fit_summary(maximum: Maximum, missed: list[str]) -> dict[str, Any]:
         "warnings": [
             *misfit_warnings(missed),
             *population_warnings(study),
+            *plausibility_warnings(study, best.values, study.dataset.days),
             *search_warnings(study, maximum),
             *identifiability_warnings(study, flat, []),
             *study.warnings,

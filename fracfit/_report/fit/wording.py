@@ -53,10 +53,8 @@ def _gain(fit: Fit) -> str:
     higher = f"The log-likelihood is {decimals(gain)} higher than that of {rival}"
     if fit.orders and gain < _CHANCE:
         return f"{higher}: no more than chance often gives, and no evidence of memory."
-    return (
-        f"{higher}. That is not yet evidence of memory, since the order also absorbs whatever the model lacks; "
-        "`fracfit order` tests it."
-    )
+    test = "; `fracfit order` tests it" if fit.study.model.has_one_order else ""
+    return f"{higher}. That is not yet evidence of memory, since the order also absorbs whatever the model lacks{test}."
 
 
 def _scope(fit: Fit) -> str:
