@@ -1,13 +1,18 @@
 """The built-in models and the bundled studies."""
 
+from pathlib import Path
+
+import numpy as np
 import pytest
 from pytest import approx
 
 import fracfit
 from fracfit._study.files import MODELS, STUDIES, read_document
 from fracfit._study.layers import stacked
+from fracfit._study.load import stack_of
 
 WAVE = {"data.country": "Italy", "data.start": "2020-02-24", "data.end": "2020-06-30"}
+RELEASED = read_document(Path(__file__).with_name("builtin_names.toml"))
 
 
 @pytest.mark.parametrize(
@@ -23,12 +28,34 @@ def test_everything_is_explained(name):
     "name", sorted(p.stem for p in MODELS.glob("*.toml") if "infected" in stacked(read_document(p), p).document)
 )
 def test_defaults_take_the_countrys_population_and_can_start_an_epidemic(name):
-    """Fractional recovery has no finite R0. The outlook does not count the susceptible."""
+    """Fractional recovery has no finite R0."""
     analysis = fracfit.analyze(fracfit.load_study(name, WAVE, data="bundled"))
-    people = sum(analysis.equilibria[0].state[state] for state in analysis.people)
-    assert people == approx(0 if name == "outlook" else 60_461_828, abs=1)
+    assert sum(analysis.equilibria[0].state[state] for state in analysis.people) == approx(60_461_828)
     assert analysis.non_negative
     assert 1 < analysis.R0 < 5
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_released_names_stay(name):
+    document = stack_of(name)[0].document
+    for table, names in RELEASED[name].items():
+        assert set(names.split()) <= document[table].keys()
+
+
+@pytest.mark.parametrize(
+    ("overrides", "last"),
+    [
+        ({}, [999599.8, 202.0138, 198.1987, 631.7148]),
+        ({"caution": 30, "N": 2e5, "sigma": 0.5, "recall": 14}, [199930.6, 27.9712, 41.44745, 183.756]),
+        ({"S": 4e5, "beta": 1.2}, [388611.5, 5805.549, 5782.931, 18432.66]),
+        ({"force": "beta*exp(-2*caution*M/N)*I/N", "beta": 0.5}, [993170.2, 3404.911, 3424.903, 11416.91]),
+        ({"alpha": 0.8, "beta": 0.6}, [981104.3, 9785.647, 9110.063, 24495.7]),
+    ],
+)
+def test_the_outlook_has_its_released_trajectories(overrides, last):
+    """The values are those that release e9c8cdc gives."""
+    solved = fracfit.simulate(fracfit.load_study("outlook", overrides), days=100)
+    assert [np.asarray(solved[state])[-1] for state in "SEIM"] == approx(last, rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["lockdown", "sitr", "seiar", "reservoir", "seiiqr", "seiiqr-space"])

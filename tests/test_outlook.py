@@ -35,8 +35,8 @@ def reported_on(values, weekdays):
     return np.diff(np.maximum.accumulate(np.cumsum(values) * is_report), prepend=0)
 
 
-def window(values):
-    return recent(fracfit.load_study("outlook", {"data.population": PEOPLE}, data=table(values)))[0]
+def window(values, **overrides):
+    return recent(fracfit.load_study("outlook", {"data.population": PEOPLE} | overrides, data=table(values)))[0]
 
 
 def weekly(values, **keywords):
@@ -89,6 +89,38 @@ def test_outliers_are_joined_or_left_out_and_named():
     assert "if any: 2021-05-11" in notes
     assert "-500 on 2021-06-10" in notes
     assert data.last_day == 84
+
+
+def solved(study, state):
+    return np.asarray(fracfit.simulate(study, days=60)[state])
+
+
+@pytest.mark.parametrize("overrides", [{"caution": 30}, {"force": "beta*exp(-2*caution*M/N)*I/N"}])
+def test_a_forecast_keeps_the_model_of_one_who_sets_caution_or_force(overrides):
+    overrides = overrides | {"data.population": 1e6, "I0": 3000}
+    whole = fracfit.load_study("outlook", overrides, data=table(counts()))
+    for state in "SEIM":
+        assert solved(window(counts(), **overrides), state) == approx(solved(whole, state), rel=1e-6)
+
+
+def test_caution_is_per_head_and_the_population_leaves_a_forecast_alone():
+    small, large = (window(counts(), **{"data.population": people}) for people in (2e5, 2e7))
+    assert large.values["caution"] == approx(100 * small.values["caution"], rel=1e-4)
+    assert solved(small, "I") == approx(solved(large, "I"), rel=1e-4)
+
+
+def test_a_forecast_keeps_a_recall_or_susceptible_that_were_set():
+    study = window(counts(), recall=10, S=PEOPLE / 2)
+    assert study.values["recall"] == 10
+    assert solved(study, "S")[0] == PEOPLE / 2
+    assert window(counts()).values["recall"] == 18
+
+
+def test_a_scenario_may_change_the_force():
+    effects = weekly(FLAT, scenarios=["one: force*0.7", "other: beta*0.7"]).tables["effects"]
+    one, other = effects.query("measure == 'total'")["share"].iloc[-2:]
+    assert one == approx(other, rel=1e-3)
+    assert one < -0.3
 
 
 def test_a_surge_is_no_backlog():

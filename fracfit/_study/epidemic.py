@@ -29,6 +29,7 @@ from fracfit._study.stages import MOST_STAGES, TOLERANCE, GenerationTime, chain_
 from fracfit._study.study import Drift, Study
 
 RECORD = "written_out"
+NO_POPULATION = 1e9  # the N of `outlook` where none is given: too many for any series to use up
 _IMPORTS = "imports"
 _ALIASES = {"covid": "covid-19", "covid19": "covid-19", "sars-cov-2": "covid-19", "flu": "influenza"}
 _NOTICEABLE = 5 * TOLERANCE
@@ -111,7 +112,7 @@ def unreported_days(study: Study) -> int:
 def with_population(stack: Stack, data: Dataset | None) -> Stack:
     """A model's population parameter takes the data's population, unless the study sets it.
 
-    Where neither is given, an SEIR model's susceptible are unlimited.
+    Where neither is given, an SEIR model's susceptible are unlimited, and `outlook` has `NO_POPULATION`.
     """
     name = stack.document.get("population")
     if data is None or name is None:
@@ -119,8 +120,8 @@ def with_population(stack: Stack, data: Dataset | None) -> Stack:
     document = {key: value for key, value in stack.document.items() if key != "population"}
     if name in stack.own:
         return replace(stack, document=document)
-    if data.population is not None:
-        return replace(stack, document=merged(document, {"parameters": {name: {"value": float(data.population)}}}))
+    if size := data.population or (NO_POPULATION if "wave_height" in document.get("parameters", {}) else None):
+        return replace(stack, document=merged(document, {"parameters": {name: {"value": float(size)}}}))
     try:
         document = with_unlimited_susceptibles(Seir.of(document), name, data)
     except NotSeir:

@@ -56,10 +56,10 @@ def recent(study: Study) -> tuple[Study, int]:
     if data.last_day > data.days:
         notes.append(f"The last rows, up to {study.day_label(first + data.last_day - 1)}, hold no new count.")
     data, outliers = _tidied(study, data, lambda end: study.day_label(first + end - 1))
-    parameters, waves = learned_from(study, first)
+    layer, waves = learned_from(study, first)
     corrections = [w for w in map(coded, study.warnings) if w.code == "negative_values" and not _is_earlier(w, data)]
     data = replace(data, notes=(*data.notes, *notes, *outliers, *corrections, *waves), reading="")
-    shorter = rebuilt(replace(study, data=data), merged(_document(study, data), {"parameters": parameters}))
+    shorter = rebuilt(replace(study, data=data), merged(_document(study, data), layer))
     warnings = [warning for warning in lasting_warnings(study) if not _is_earlier(warning, data)]
     return replace(shorter, warnings=(*warnings, *late_drop(study))), first
 

@@ -9,22 +9,30 @@ which is the model's own transmission to first order in the growth (Wallinga and
 time, m the index of recent counts over the height of the waves, and the season a sum of yearly harmonics (Serfling
 1963). The drift has the model's Matern covariance, and the harmonics have normal priors, so both integrate out exactly.
 They shrink a yearly pattern towards none until several years agree on it. Only ratios of counts enter, so nothing
-depends on what share of the infections the series counts.
+depends on what share of the infections the series counts. The model's own `caution` refers to its `wave_height`, so the
+prior is scaled to that.
 
 The constants were chosen on the forecasts that docs/forecasts.md names.
 """
 
 import datetime as dt
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import scipy
 
 from fracfit._arrays import Array
 from fracfit._loaders.dataset import Series
-from fracfit._study.epidemic import generation_time
+from fracfit._models.expression import evaluate
+from fracfit._models.parser import parse
+from fracfit._study.epidemic import NO_POPULATION, generation_time
+from fracfit._study.files import FORECAST_MODEL, MODELS, read_document
 from fracfit._study.layers import Document
+from fracfit._study.priors import parse_prior
+from fracfit._study.seir import scaled
 from fracfit._study.study import Drift, Parameter, Study
 
 _YEAR = 365.25
@@ -38,7 +46,9 @@ _RISING = 28  # the last days are left out of the height, so that a wave which b
 _MOST_INDEX = 3.0  # no count is taken for more than so many times the height
 _LEAST_WAVE = 0.1  # the share of the highest count below which a rise and fall says nothing of the waves' height
 _SPIKE = 2.0  # a week more than this many times both its neighbours is taken for a backlog
-_NEEDED = {"wave_height", "caution", "recall", "beta", *(f"season_{k}" for k in (1, 2, 3))}
+_FOR_FORECASTS: Document = {"recall": 18, "M0": "I0*recall/3"}  # the values with which _CAUTION was chosen
+_CAUTION = Parameter(40, parse_prior("lognormal(3.7, 1.2)", 0.1, 1000, "caution"))  # at the height of the waves
+_NEEDED = {"force", "wave_height", "caution", "recall", "beta", *(f"season_{k}" for k in (1, 2, 3))}
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,23 +100,31 @@ class Weeks:
 
 
 def learned_from(study: Study, first: int) -> tuple[Document, list[str]]:
-    """Entries of [parameters] for the window that begins on the day `first`, and notes that say what they are.
+    """A layer over the study for the window that begins on the day `first`, and notes that say what it holds.
 
-    A study that is not built on `outlook` gets none.
+    A study that is not built on `outlook` gets none. One that sets `caution` or `force` keeps all that they act with.
     """
     entries, data = study.document["parameters"], study.dataset
     (name, series), *others = data.series.items()
     if others or series.kind != "flow" or not entries.keys() >= _NEEDED or not study.curves:
         return {}, []
     weeks, stretch = Weeks.of(series), round(_generation_days(study) / _GENERATION, 2)
-    learned: Document = {}
-    if isinstance(entries["wave_height"].get("value"), str):
-        learned["wave_height"] = {"value": float(f"{weeks.height / weeks.width:.4g}")}
-    daily = learned.get("wave_height", entries["wave_height"]).get("value", weeks.height / weeks.width)
+    height, is_learned = weeks.height / weeks.width, _is_default(study, "caution") and _is_default(study, "force")
+    changed = {key: value for key, value in _FOR_FORECASTS.items() if is_learned and _is_default(study, key)}
+    if study.values.get("N") == NO_POPULATION and _is_default(study, "wave_height"):
+        changed["wave_height"] = float(f"{height:.4g}")
+    learned: Document = {key: {"value": value} for key, value in changed.items()}
+    values = study.values | {key: value for key, value in changed.items() if not isinstance(value, str)}
+    formula = parse(values.get("wave_height") or entries["wave_height"].get("value", 0), "wave_height")
+    if not formula.names <= values.keys():
+        return {}, []
+    own = float(evaluate(formula, values))
+    high = height if is_learned and "wave_height" not in values else own
+    caution = _CAUTION if is_learned else study.parameters["caution"]
     has_years = study.clock.step == study.time_unit == "day" and len(weeks.ends) * weeks.width >= _YEAR - 7
-    centre, spread, harmonics = _regression(study, weeks, weeks.height / weeks.width / daily, has_years, stretch)
-    if study.parameters["caution"].prior:
-        learned["caution"] = _lognormal(study.parameters["caution"], centre, spread)
+    centre, spread, harmonics = _regression(values, caution, weeks, height / high, has_years, stretch)
+    if is_learned:
+        learned["caution"] = scaled(_lognormal(caution, centre, spread) | {"bounds": caution.bounds}, own / high)
     learned |= _stretched(study, stretch)
     if "I0" in study.free and entries["I0"].get("start") == "N/1e4":
         rates = (series.values / (series.end - series.begin))[series.begin >= first]
@@ -116,17 +134,38 @@ def learned_from(study: Study, first: int) -> tuple[Document, list[str]]:
         learned[f"season_{k}"] = {"value": round(float(abs(harmonic)), 4)}
         day = (np.angle(harmonic) * _YEAR / (2 * np.pi * k) - start) % (_YEAR / k) if harmonic else 0
         learned[f"season_day_{k}"] = {"value": round(float(day), 1)}
-    return learned, _notes(study, name, weeks, stretch * harmonics * study.values.get("seasonality", 1))
+    layer = {"parameters": learned} | (_unlimited(study) if is_learned else {})
+    return layer, _notes(study, name, weeks, stretch * harmonics * study.values.get("seasonality", 1))
+
+
+def _unlimited(study: Study) -> Document:
+    """The layer that holds S at N, so that the population does not matter; unless the study has changed S."""
+    model, values = study.model, study.values
+    if study.document["equations"].get("S") != _outlook()["equations"]["S"]:
+        return {}
+    people = sum(float(evaluate(model.initial[state], values)) for state in ("S", *model.infected))
+    return {"equations": {"S": "0"}, "initial": {"S": "N"}} if math.isclose(people, values.get("N", 0)) else {}
+
+
+@cache
+def _outlook() -> Document:
+    return read_document(MODELS / f"{FORECAST_MODEL}.toml")
+
+
+def _is_default(study: Study, name: str) -> bool:
+    own, default = (document["parameters"].get(name, {}) for document in (study.document, _outlook()))
+    return all(own.get(key) == default.get(key) for key in ("value", "bounds", "prior"))
 
 
 def _regression(
-    study: Study, weeks: Weeks, scale: float, has_years: bool, stretch: float
+    values: Mapping[str, float], caution: Parameter, weeks: Weeks, scale: float, has_years: bool, stretch: float
 ) -> tuple[float, float, Array]:
     """The posterior mean and spread of log caution; and each harmonic's mean, as cosine's + i sine's weight.
 
-    `scale` is the waves' height over the model's `wave_height`, and `stretch` the generation time over `_GENERATION`.
+    `scale` is the waves' height over the count to which `caution` refers, and `stretch` the generation time over
+    `_GENERATION`.
     """
-    per_period, values, caution = _GENERATION / weeks.width, study.values, study.parameters["caution"]
+    per_period = _GENERATION / weeks.width
     growth = per_period * np.diff(np.log1p(weeks.counts))
     known = np.isfinite(growth)
     t, index = weeks.ends[:-1][known], scale * weeks.index(values["recall"])[:-1][known]
