@@ -122,12 +122,13 @@ def batch(
     cases = crossed(studies, model, country, window, solver, bool(overrides))
     effort = checked_effort(starts, ess, max_steps)
     settings: dict[str, Any] = {
+        "population": population,
         "generation_time": generation_time,
         "delay": delay,
         "backfill": backfill,
         "disease": disease,
+        "imported": imported,
     }
-    settings |= {"imported": imported, "population": population}
     work = _Batch(
         cases, overrides or {}, settings, drift, sample, verdict, effort, seed, None if out is None else Path(out)
     )
@@ -172,12 +173,12 @@ class _Batch:
 
     def _fit_all(self, loaded: list[Any], names: list[str], shelf: Shelf | None, runner: Runner) -> list[Outcome]:
         outcomes = [self._earlier(shelf, name, study) or study for name, study in zip(names, loaded, strict=True)]
-        settings = (self.seed, self.sample, self.effort, self.verdict)
-        tasks = [(i, (study, *settings)) for i, study in enumerate(outcomes) if isinstance(study, Study)]
+        arguments = (self.seed, self.sample, self.effort, self.verdict)
+        tasks = [(i, (study, *arguments)) for i, study in enumerate(outcomes) if isinstance(study, Study)]
         with bar("Fitting", len(tasks)) as update, closing(runner.stream(attempt, tasks, KILLED)) as finished:
             for count, (i, outcome) in enumerate(finished, 1):
                 if isinstance(outcome, Fit):
-                    outcome = FitResult(outcome)._summarised()._finding
+                    outcome = _summarised(outcome)
                     if shelf:
                         shelf.put(names[i], loaded[i], outcome)
                 outcomes[i] = outcome
@@ -195,6 +196,12 @@ class _Batch:
             return sampler is None and not (self.sample and fit.parameters)
         ends_alike = sampler.max_steps == budget or (sampler.converged and sampler.max_steps < budget)
         return sampler.target_ess == self.effort.ess and ends_alike
+
+
+def _summarised(fit: Fit) -> Fit:
+    from fracfit._report.fit import findings
+
+    return fit.model_copy(update={"summary": list(map(str, findings(fit)))})
 
 
 def _checksum(outcome: Outcome) -> str:
