@@ -114,14 +114,12 @@ def _unknown(table: Table, name: str, header: str | None) -> str:
     file, first = table.grid.name, next(iter(table.columns), None)
     if first and first.by_place and not header:
         held = " ".join(filter(None, (first.meaning.form, first.meaning.subject)))
-        remedy = _naming(name, first.header)
-        return f"Going by its name, {file} holds {held}, not {name}. To overrule that, set {remedy}."
+        return f"Going by its name, {file} holds {held}, not {name}. Overrule that with {_naming(name, first.header)}."
     headers = [column.header for column in table.columns]
     near = suggest(header or name, headers)
     listed = f" Its columns are {listing(headers, 20)}." if near.startswith("Did") and len(headers) > 1 else ""
-    remedy = f'Name the column with --series "HEADER", or with `columns.{name} = "HEADER"` under [data].'
-    return f"{file} has no column {quoted(header or name)}. {near}{listed} {remedy}"
+    return f"{file} has no column {quoted(header or name)}. {near}{listed} Name the column with {_naming(name)}."
 
 
 def _naming(name: str, header: str = "HEADER") -> str:
-    return f'`columns.{name} = "{header}"` under [data] (fracfit data: --column "{header}")'
+    return f'--series "{header}" (in fracfit data, --column), or with `columns.{name} = "{header}"` under [data]'
