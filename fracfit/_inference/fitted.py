@@ -48,6 +48,17 @@ class Fitted:
     def fixed(self) -> dict[str, float]:
         return {name: self.values[name] for name in self.study.parameters if name not in self.study.free}
 
+    @property
+    def poisson_like(self) -> set[str]:
+        """The dispersions above every count. Any such value gives nearly Poisson noise, so it need not be known."""
+        series = self.study.dataset.series
+        spreads = [
+            (seen.spread.name, series[name].values)
+            for name, seen in self.study.observations.items()
+            if seen.spread and seen.spread.name in self.values and seen.noise == "negbin"
+        ]
+        return {k for k, _ in spreads} - {k for k, counts in spreads if (counts >= self.values[k]).any()}
+
     def severity_for(self, names: Iterable[str]) -> Severity:
         """Doubt about parameters is only a note if the answer is not about them, and its intervals allow for it."""
         claimed = {*self.study.orders, *(curve.name for curve in self.study.curves)}

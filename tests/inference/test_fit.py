@@ -147,6 +147,18 @@ def test_poisson_noise_on_overdispersed_counts_is_flagged():
     assert any('Use noise = "negbin"' in warning for warning in result.warnings)
 
 
+@pytest.mark.parametrize(("mean", "seed", "sample"), [(30, 18, False), (3, 1, True)])
+def test_poisson_counts_get_no_warning_about_their_dispersion(mean, seed, sample):
+    """The first has a flat likelihood in k, and the second a best fit beyond k's interval."""
+    counts = np.random.default_rng(seed).poisson(mean, 60)
+    frame = pd.DataFrame({"date": pd.date_range("2020-03-02", periods=60), "cases": counts})
+    parameters = {"alpha": 1, "rate": {"bounds": [0.1, 100]}, "k": {"bounds": [0.1, 1e4]}}
+    document = {"equations": {"y": 0}, "initial": {"y": 1}, "parameters": parameters}
+    document["observe"] = {"cases": {"flow": "rate*y", "noise": "negbin", "dispersion": "k"}}
+    result = fracfit.fit(fracfit.load_study(document, data=frame), sample=sample, ess=100, starts=4, jobs=1)
+    assert [warning.code for warning in result.warnings if "k" in warning.facts.get("parameters", ())] == []
+
+
 def test_one_order_per_state_reports_the_people_it_loses():
     document = sir_document() | {"orders": {"R": 1.0}}
     result = fracfit.fit(fracfit.load_study(document, data=simulated_cases(document, TRUTH)), **QUICK)

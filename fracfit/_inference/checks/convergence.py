@@ -62,7 +62,8 @@ def estimates_outside(fit: Fitted) -> Iterator[Diagnostic]:
 
     def is_outside(name: str) -> bool:
         _, low, high = central(posterior.columns[name]).values()
-        return max(low - fit.values[name], fit.values[name] - high) > _OUTSIDE * (high - low)
+        gap = max(low - fit.values[name], fit.values[name] - high)
+        return gap > _OUTSIDE * (high - low) and name not in fit.poisson_like
 
     if posterior.converged and (names := list(filter(is_outside, posterior.names))):
         yield Diagnostic(

@@ -67,6 +67,8 @@ def prior_only(fit: Fitted) -> list[str]:
 
 def flat_likelihood(fit: Fitted) -> Iterator[Diagnostic]:
     for direction in flat_directions(fit):
+        if direction.keys() <= fit.poisson_like:
+            continue
         first, *others = names = list(direction)
         cause = f"The data do not determine {first}: the likelihood is nearly flat in it."
         if others:
@@ -84,7 +86,7 @@ def flat_likelihood(fit: Fitted) -> Iterator[Diagnostic]:
 def idle_data(fit: Fitted) -> Iterator[Diagnostic]:
     """A prior that is not flat may be meant to hold its parameter, where a curve can stand in for that."""
     held = Hypercube(fit.study).with_priors if fit.study.curves else ()
-    if names := [name for name in prior_only(fit) if name not in held]:
+    if names := [name for name in prior_only(fit) if name not in {*held, *fit.poisson_like}]:
         cause = f"The posterior of {', '.join(names)} is just the prior: the data add almost nothing."
         yield Diagnostic("prior_only", cause, severity=fit.severity_for(names), parameters=names)
 
