@@ -1,5 +1,9 @@
 """From a model's values to what would be reported: delay, backfill, day of the week, and reporting intervals."""
 
+from collections.abc import Callable
+from functools import reduce
+from itertools import pairwise
+
 import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,6 +13,8 @@ from fracfit._loaders.dataset import Series
 
 _NEGLIGIBLE = 1e-4  # the share of delays that reach further back than the history
 _LONGEST_HISTORY = 365
+_BLOCK = 32  # days that a fixed delay gives in one product
+_FEW_RUNS = 8  # of consecutive reports of one length: fewer are quicker to read as slices
 _FEW = 2.0  # cases added to both of two small counts, so that their ratio is finite and nearer 1
 
 
@@ -48,6 +54,33 @@ def delayed_with_history(values: Array, parts: int, mean: Array, shape: float, g
     return delayed(whole, parts, True, mean, shape)[:, days:]
 
 
+class FixedDelay:
+    """A `delay` that is the same for every row, as products of matrices. The rows have `size` values, `parts` a day.
+
+    It looks back no more than `reach` days. So after a first stretch, which feels the start, one matrix serves for
+    each block of days, and the work grows only in proportion to the window.
+    """
+
+    def __init__(self, delay: Callable[[Array], Array], parts: int, reach: float, size: int) -> None:
+        self._parts, self._days, reach = parts, (size - 1) // parts + 1, int(np.nan_to_num(reach)) + 6
+        self._first = delay(np.eye(min(size, (reach + _BLOCK + 3) * parts + 1)))
+        self._later = self._first[-(reach + _BLOCK) * parts :, -_BLOCK:].copy()
+
+    def __call__(self, values: Array) -> Array:
+        daily, (used, known) = np.empty((len(values), self._days)), self._first.shape
+        np.matmul(values[:, :used], self._first, out=daily[:, :known])
+        for day in range(known, self._days, _BLOCK):
+            end = min(day + _BLOCK, self._days)
+            last = (end - 1) * self._parts + 1
+            np.matmul(values[:, last - len(self._later) : last], self._later, out=daily[:, end - _BLOCK : end])
+        return daily
+
+
+def longest_delay(mean: Array | float, shape: float) -> float:
+    """Beyond which no more than 1e-13 of a gamma-distributed delay's mean lies."""
+    return float(np.nanmax(mean, initial=0) / shape * scipy.special.gammainccinv(shape + 1, 1e-13))
+
+
 def first_growth(series: Series) -> float:
     """The growth rate a day from the reports of the first week to those of the second, or the first two reports."""
     count = min(max(1, round(7 / series.step)), int(np.isfinite(series.values).sum()) // 2)
@@ -70,8 +103,7 @@ def completeness(mean: float, sd: float, days: int) -> Array:
 def _excess(mean: Array, shape: float, times: int) -> Array:
     """E[(delay - d)+] for d = 0, 1, ..., until it vanishes or passes the window."""
     scale = np.where(mean >= 0, np.maximum(mean, 1e-9), np.nan) / shape
-    longest = np.nanmax(scale, initial=0) * scipy.special.gammainccinv(shape + 1, 1e-13)
-    lags = np.arange(min(times, int(longest) + 2) + 4)
+    lags = np.arange(min(times, int(longest_delay(scale * shape, shape)) + 2) + 4)
     return shape * scale * scipy.special.gammaincc(shape + 1, lags / scale) - lags * scipy.special.gammaincc(
         shape, lags / scale
     )
@@ -105,16 +137,20 @@ class Intervals:
         self._last = series.end - begin
         lengths = series.end - series.begin if series.kind == "flow" else np.ones(len(self._last), dtype=int)
         self._earlier = [(lag, np.flatnonzero(lengths > lag)) for lag in range(1, int(lengths.max(initial=0)))]
-        is_run = not self._earlier and len(self._last) and (np.diff(self._last) == 1).all()
-        self._run = slice(self._last[0], self._last[-1] + 1) if is_run else None
+        breaks = 1 + np.flatnonzero((np.diff(self._last) != lengths[1:]) | (np.diff(lengths) != 0))
+        runs = pairwise([0, *breaks, len(lengths)]) if len(breaks) < _FEW_RUNS and len(lengths) else ()
+        self._runs = [
+            [slice(self._last[a] - lag, self._last[b - 1] - lag + 1, lengths[a]) for lag in range(int(lengths[a]))]
+            for a, b in runs
+        ]
 
     def __call__(self, daily: Array) -> Array:
         """Day by day backwards, which is far quicker than `reduceat` on intervals this short."""
-        if self._run:
-            return daily[:, self._run]
-        sums = daily.take(self._last, axis=1)
+        if self._runs:
+            parts = [reduce(np.add, [daily[:, days] for days in run]) for run in self._runs]
+            return np.hstack(parts) if len(parts) > 1 else parts[0]
+        days = np.ascontiguousarray(daily.T)  # whole rows are gathered far faster than columns
+        sums = days[self._last]
         for lag, longer in self._earlier:
-            sums[:, slice(None) if len(longer) == len(self._last) else longer] += daily.take(
-                self._last[longer] - lag, axis=1
-            )
-        return sums
+            sums[longer] += days[self._last[longer] - lag]
+        return np.ascontiguousarray(sums.T)

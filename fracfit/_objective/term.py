@@ -1,6 +1,7 @@
 """One observed series' part of the likelihood."""
 
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,21 @@ from fracfit._models.expression import ONE, Expr, evaluate
 from fracfit._noise import NOISES
 from fracfit._noise.density import Density
 from fracfit._objective.reporting import (
+    FixedDelay,
     Intervals,
     coarsened,
     completeness,
     delayed,
     delayed_with_history,
     first_growth,
+    longest_delay,
     weekday_factors,
 )
 from fracfit._study.clock import lags
 from fracfit._study.study import Study
 
-_DIFFERENCE = 1e-4
-_MATRIX_ENTRIES = 2_000_000  # some two years; beyond that, making the matrix costs more than a short search saves
+_FILLED = 45  # filling times, after which no shortfall is left in double precision
+_DIFFERENCE = 1e-5  # of a mean, for a forward difference
 
 
 class Term:
@@ -45,34 +48,38 @@ class Term:
         if self._between is not None and (self.seen.delay is not None or self.seen.weekday):
             raise FracfitError(f"{name} has times that are not whole days. Remove its delay and weekday effects.")
         self._days_per_unit, start = study.clock.days_per_unit, study.dataset.start
+        self._days = int(study.dataset.days - study.begin + 1)
         self._first_weekday = (start.weekday() if start else 0) + study.begin - 1
         self._lags = lags(self.series.end)
         self._growth = first_growth(self.series) if self.seen.history else 0.0
-        self._delay_matrix: Array | None = None
+        self._fixed_delay: FixedDelay | None = None
         self._completeness, self._imported = _known_shares(study, name), self._imported_cases(study)
 
     def mean(self, solution: Array, rows: Array) -> Array:
         """The model's value for each report."""
-        return np.maximum(self.reported(solution[:, self.output], rows) + self._imported, self.noise.floor)
+        return self.expected(self.daily(solution[:, self.output], rows), rows)
 
-    def slopes(self, solution: Array, rows: Array) -> tuple[Array, Array | None]:
-        """The derivative of each residual by its own mean and, with correlation, by the mean before it."""
-        mean = self.mean(solution, rows)
+    def expected(self, daily: Array, rows: Array) -> Array:
+        """The same, from what `daily` gave."""
+        return np.maximum(self.reported(daily, self.shares(rows)) + self._imported, self.noise.floor)
+
+    def slopes(self, mean: Array, deviances: Array, rows: Array) -> tuple[Array, Array | None]:
+        """The derivative of each of the `deviances` by its own mean and, with correlation, by the mean before it."""
         step = _DIFFERENCE * (np.abs(mean) + (0 if self.noise.floor > 0 else np.abs(self.y).max()))
-        scale = (mean > self.noise.floor) / (2 * step)
-
-        def change(moved: Array) -> Array:
-            return self._deviances(mean + step * moved, rows) - self._deviances(mean - step * moved, rows)
-
+        scale = (mean > self.noise.floor) / step
         if self.seen.correlation is None:
-            return change(np.ones(1)) * scale, None
-        odd = np.arange(len(self.y), dtype=float) % 2
-        by_odd, by_even = change(odd), change(1 - odd)
+            return (self.deviances(mean + step, rows) - deviances) * scale, None
+        odd = np.arange(len(self.y)) % 2 == 1
+        by_odd, by_even = (self.deviances(mean + step * moved, rows) - deviances for moved in (odd, ~odd))
         return np.where(odd, by_odd, by_even) * scale, np.where(odd, by_even, by_odd)[:, 1:] * scale[:, :-1]
 
-    def reported(self, values: Array, rows: Array) -> Array:
-        """The reports that an output's values give. This is linear, so it serves their derivatives too."""
-        is_flow = self.seen.kind == "flow"
+    def daily(self, values: Array, rows: Array) -> Array:
+        """An output's values as [row, day], after any delay. Column j ends j days after the equations start.
+
+        Levels that are read between whole days have a column for each report instead. This step and `reported` are
+        linear, so they serve the values' derivatives too.
+        """
+        is_flow, delay = self.seen.kind == "flow", self.seen.delay
         if self.seen.differenced:
             values = np.diff(values, axis=1, prepend=values[:, :1])
         if self._between is not None:
@@ -81,29 +88,35 @@ class Term:
             values = (
                 np.add.reduceat(values, np.r_[0, self._grid[:-1] + 1], axis=1) if is_flow else values[:, self._grid]
             )
-        daily = self._daily(values, rows)
+        if delay is None:
+            return coarsened(values, self.parts, is_flow)
+        if delay.names:
+            return self._delayed(values, rows)
+        if self._fixed_delay is None:
+            reach = longest_delay(float(evaluate(delay, {})) * self._days_per_unit, self.seen.delay_shape)
+            self._fixed_delay = FixedDelay(
+                partial(self._delayed, rows=np.zeros((1, 1))), self.parts, reach, values.shape[1]
+            )
+        return self._fixed_delay(values)
+
+    def shares(self, rows: Array) -> Array | None:
+        """[row, day]: the factor by which each day is reported, unless that is always 1."""
+        if self._between is not None:
+            return None
+        factors = [] if self._completeness is None else [np.broadcast_to(self._completeness, (len(rows), self._days))]
         if self.seen.first_reports:
             shortfall, days = (rows[:, [self._columns[name]]] for name in self.seen.first_reports)
-            daily = daily * np.exp(-shortfall * np.exp(-np.maximum(np.arange(daily.shape[1]) - 0.5, 0) / days))
-        if self._completeness is not None:
-            daily = daily * self._completeness
+            filling = np.arange(int(np.fmin(self._days, _FILLED * days.max(initial=0) + 1)))
+            factors.append(np.ones((len(rows), self._days)))
+            factors[-1][:, filling] = np.exp(-shortfall * np.exp(-np.maximum(filling - 0.5, 0) / days))
         if self.seen.weekday:
-            factors = weekday_factors(rows[:, [self._columns[name] for name in self.seen.weekday]])
-            daily = daily * factors[:, (self._first_weekday + np.arange(daily.shape[1])) % 7]
-        return self._intervals(daily)
+            week = weekday_factors(rows[:, [self._columns[name] for name in self.seen.weekday]])
+            factors.append(week.take((self._first_weekday + np.arange(self._days)) % 7, axis=1))
+        return reduce(np.multiply, factors) if factors else None
 
-    def _daily(self, values: Array, rows: Array) -> Array:
-        """[row, day], after any delay. Column j ends j days after the equations start.
-
-        A delay that is a plain number is one linear map for every row, so its matrix is made once.
-        """
-        if self.seen.delay is None:
-            return coarsened(values, self.parts, self.seen.kind == "flow")
-        if self.seen.delay.names or values.shape[1] ** 2 > _MATRIX_ENTRIES * self.parts:
-            return self._delayed(values, rows)
-        if self._delay_matrix is None:
-            self._delay_matrix = self._delayed(np.eye(values.shape[1]), np.zeros((1, 1)))
-        return values @ self._delay_matrix
+    def reported(self, daily: Array, shares: Array | None) -> Array:
+        """[row, report]"""
+        return daily if self._between is not None else self._intervals(daily if shares is None else daily * shares)
 
     def _delayed(self, values: Array, rows: Array) -> Array:
         seen = self.seen
@@ -138,8 +151,13 @@ class Term:
         mean, spread = self.conditional(mean, rows)
         return self._density.residuals(mean, spread), -2 * self._density.saturated(spread)
 
-    def _deviances(self, mean: Array, rows: Array) -> Array:
+    def deviances(self, mean: Array, rows: Array) -> Array:
+        """The first part of `residuals` alone."""
         return self._density.residuals(*self.conditional(mean, rows))
+
+    def constant(self, mean: Array, rows: Array) -> Array:
+        """The second part alone."""
+        return -2 * self._density.saturated(self.conditional(mean, rows)[1])
 
     def draw(self, mean: Array, rows: Array, rng: np.random.Generator, given: int = 0) -> Array:
         """Simulated reports. The first `given` are the real ones, and correlated errors carry on from them."""

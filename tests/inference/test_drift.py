@@ -11,12 +11,15 @@ from scipy.interpolate import BSpline
 from support import run, simulated_cases, sir_document
 
 import fracfit
+from fracfit._inference.optimum.maximum import maximise
 from fracfit._inference.optimum.optimise import Optimiser
+from fracfit._inference.posterior.drifting import DriftingProposal
 from fracfit._models.curve import Curve
 from fracfit._objective.drift.joint import Joint
 from fracfit._objective.drift.prior import CurvePrior
 from fracfit._objective.hypercube import Hypercube
 from fracfit._objective.likelihood import Likelihood
+from fracfit._parallel import ALONE
 from fracfit._solvers.sensitivities import Sensitivities
 from fracfit._study.load import as_study
 
@@ -361,3 +364,26 @@ def test_six_years_of_days_are_taken_and_more_are_refused_at_once():
     assert days(2192).curves == (Curve("beta", 0.01, 10, 7, 2192),)
     with pytest.raises(fracfit.FracfitError, match="Shorten the window"):
         days(2300)
+
+
+@pytest.mark.parametrize("kind", ["plain", "correlated lognormal with a delay", "a drifting share"])
+def test_the_product_of_jacobians_leaves_out_only_zeros(kind):
+    truth = with_parameters(sir_document(), beta="0.21*exp(0.2*cos(t/12))")
+    long = simulated_cases(truth, {"alpha": 1, "I0": 3000.0, "k": 60.0}, 400, seed=1)
+    study = fracfit.load_study(with_parameters(KINDS[kind], beta=DRIFTING), data=long.assign(cases=long["cases"] + 1))
+    joint = Joint(Likelihood.for_search(study), ["I0", "beta"])
+    left, right = (joint.jacobian(joint.start(study.row({"alpha": alpha})[None])) for alpha in (0.8, 0.95))
+    assert np.isfinite(left).all() and np.isfinite(right).all()
+    np.testing.assert_allclose(joint.product(left, right)[0], left[0] @ right[0].T, rtol=1e-9, atol=1e-9)
+
+
+def test_only_hopeless_proposals_are_refused_early(study):
+    maximum = maximise(as_study(study, drift=True), ALONE, 0, 8)
+    proposal, random = DriftingProposal.about(maximum.likelihood, maximum.landmarks), np.random.default_rng(0)
+    transport, starts = proposal.transport, proposal.modes[[0] * 60]
+    scores = proposal.scores[0] + random.normal(0, 0.5, (60, proposal.scores.shape[1]))
+    z = random.normal(size=(60, transport.size))
+    whole, early = (transport(scores, z, starts, highest).weight for highest in (-np.inf, proposal.highest))
+    matters = whole > whole.max() - 25
+    assert matters.sum() >= 10 and np.isinf(early).sum() >= np.isinf(whole).sum() + 5
+    np.testing.assert_allclose(early[matters], whole[matters], atol=1e-6)

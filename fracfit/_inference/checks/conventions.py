@@ -51,11 +51,11 @@ def too_narrow(fit: Fitted) -> dict[str, float]:
 def _scores(term: Term, solution: Array, rows: Array, steps: Array, is_total: bool) -> tuple[Array, Array]:
     """[parameter, observation]: the Jacobian of the residuals, and each independent error's part in the score."""
     means = term.mean(solution, rows)
-    residuals = term.residuals(means, rows)[0]
+    residuals = term.deviances(means, rows)
     jacobian = (residuals[1:] - residuals[0]) / steps[:, None]
     if not is_total:
         return jacobian, jacobian
-    own, previous = term.slopes(solution[:1], rows[:1])
+    own, previous = term.slopes(means[:1], residuals[:1], rows[:1])
     weights = jacobian * own
     if previous is not None:
         weights[:, :-1] += jacobian[:, 1:] * previous

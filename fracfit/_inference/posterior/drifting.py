@@ -5,7 +5,9 @@ It proposes new outer ones from an `Emulator` of their marginal posterior, whate
 Crank-Nicolson step (Cotter, Roberts, Stuart and White 2013). Metropolis-Hastings on the transport's weights then makes
 the draws exact.
 
-The emulator is fitted to the warm-up's proposals, accepted or not, with Laplace's approximation at each.
+The emulator is fitted to the warm-up's proposals, accepted or not, with Laplace's approximation at each. It learns
+that density raised to a power below 1. A small power makes the warm-up explore; and since the last is still below 1,
+the tails are proposed more often than they are due, so that no walker is left standing in one.
 """
 
 from collections.abc import Sequence
@@ -28,9 +30,11 @@ from fracfit._objective.likelihood import Likelihood
 from fracfit._parallel import Arrays
 
 _ROUGH, _SHARP = 0.2, 0.04  # standard deviations of a score within which a parameter acts nearly linearly
+_LIKELY = 3.0  # in log-likelihood: a peak this far below the best still holds a share of the posterior
 _NOISE = 0.6  # the variance of the log weight that fresh z may add: about 1 is best (Doucet et al. 2015)
 _SHORT, _SHORT_KEEPS = 0.15, 0.75  # the chance of a random-walk step after warm-up, and the least of z that it keeps
-_GOOD_ENOUGH = 0.7  # the efficiency of importance sampling that a longer warm-up hardly raises
+_POWERS = (0.3, 0.4, 0.6, 0.85)  # after one round of warm-up, after two, and so on
+_GOOD_ENOUGH = 0.6  # the efficiency of importance sampling that a longer warm-up hardly raises
 _REMEMBERED = 1000  # modes, to start from
 _NO_PLACE = -1e300  # the log weight of a walker that accepts any proposal
 
@@ -39,7 +43,8 @@ _NO_PLACE = -1e300  # the log weight of a walker that accepts any proposal
 class DriftingProposal:
     """A `Proposal`. The transport draws the `inner` parameters; `scores` are the others at some known `modes`.
 
-    `scatter` are further scores about those, from which the first mixture is made.
+    `scatter` are further scores about those, from which the first mixture is made. `highest` is Laplace's
+    approximation at the best fit.
     """
 
     likelihood: Likelihood
@@ -47,6 +52,7 @@ class DriftingProposal:
     scores: Array
     modes: Array
     scatter: Array
+    highest: float
     walkers = 8
     fewest_rounds = 1
     patience = 1024  # a step solves for a curve several times over, so a whole budget could take hours
@@ -54,7 +60,7 @@ class DriftingProposal:
     @classmethod
     def about(cls, likelihood: Likelihood, peaks: Sequence[Peak]) -> "DriftingProposal":
         """`peaks` are fits, the best first. Together they should span the likely values of alpha."""
-        study, inner, rng = likelihood.study, _inner(likelihood, peaks[0]), np.random.default_rng(0)
+        study, inner, rng = likelihood.study, _inner(likelihood, peaks), np.random.default_rng(0)
         whole, outer = Hypercube(study), Hypercube(study, [name for name in study.free if name not in inner])
         rows = np.array([study.row(peak.values) for peak in peaks])
         shares = np.exp([(peak.log_likelihood - peaks[0].log_likelihood) / 2 for peak in peaks])
@@ -63,9 +69,10 @@ class DriftingProposal:
         points = rng.choice(whole.points(rows), 1000, p=shares / shares.sum())
         points += rng.multivariate_normal(np.zeros(len(whole)), covariance, len(points), method="cholesky")
         scatter = whole.to_scores(1 - np.abs(1 - np.abs(points)))[:, np.isin(whole.names, outer.names)]
-        return cls(
-            likelihood, inner, outer.to_scores(outer.points(rows)), joint_of(likelihood, inner).start(rows).x, scatter
-        )
+        transport = Transport(joint_of(likelihood, inner), outer)
+        scores, modes = outer.to_scores(outer.points(rows)), transport.joint.start(rows).x
+        highest = transport(scores[:1], np.zeros((1, transport.size)), modes[:1]).laplace[0]
+        return cls(likelihood, inner, scores, modes, scatter, float(highest))
 
     @property
     def round_steps(self) -> tuple[int, int]:
@@ -83,17 +90,18 @@ class DriftingProposal:
         nonlinear = self.transport.in_a_solve
         if not warm_up:
             emulator = Emulator(self.scatter, None, np.full(len(self.scatter), 1 / len(self.scatter)), nonlinear, rng)
-            return Tuned(self.transport, emulator, self.scores, self.modes, 0.0)
+            return Tuned(self.transport, emulator, self.scores, self.modes, 0.0, self.highest)
         scores, log_q, weight, laplace, modes = (
             np.concatenate([done[key] for done in warm_up]) for key in ("scores", "log_q", "weight", "laplace", "modes")
         )
         if not np.isfinite(weight).any():
             raise SolverError("No drifting rate could be drawn that follows the data. Narrow the bounds.")
-        shares, found = _tempered(laplace - log_q, 10 * scores.shape[1]), np.flatnonzero(np.isfinite(laplace))
-        kept = float(np.sqrt(max(0.0, 1 - _NOISE / _variance(weight, laplace, shares))))
-        emulator, found = Emulator(scores, laplace, shares, nonlinear, rng), found[-_REMEMBERED:]
+        enough, flatter = 10 * scores.shape[1], _POWERS[: len(warm_up)][-1] * laplace
+        kept = float(np.sqrt(max(0.0, 1 - _NOISE / _variance(weight, laplace, _tempered(laplace - log_q, enough)))))
+        emulator = Emulator(scores, flatter, _tempered(flatter - log_q, enough), nonlinear, rng)
+        found = np.flatnonzero(np.isfinite(laplace))[-_REMEMBERED:]
         scores, modes = np.vstack([self.scores, scores[found]]), np.vstack([self.modes, modes[found]])
-        return Tuned(self.transport, emulator, scores, modes, kept)
+        return Tuned(self.transport, emulator, scores, modes, kept, max(self.highest, laplace.max()))
 
     def advance(self, turn: Round) -> Arrays:
         tuned, tried = self.tuned(turn.warm_up, turn.fitting), list[Arrays]()
@@ -144,16 +152,20 @@ class DriftingProposal:
 
 @dataclass(frozen=True, eq=False)
 class Tuned:
-    """A frozen proposal. `modes` are those found at `scores`, and `kept` is the share of z that a step keeps."""
+    """A frozen proposal. `modes` are those found at `scores`, and `kept` is the share of z that a step keeps.
+
+    `highest` is the highest that Laplace's approximation has been.
+    """
 
     transport: Transport
     emulator: Emulator
     scores: Array
     modes: Array
     kept: float
+    highest: float
 
     def tried(self, scores: Array, z: Array) -> Arrays:
-        found = self.transport(scores, z, self._starts(scores))
+        found = self.transport(scores, z, self._starts(scores), self.highest)
         return vars(found) | {"scores": scores}
 
     def _starts(self, scores: Array) -> Array:
@@ -221,21 +233,24 @@ def _variance(weight: Array, laplace: Array, shares: Array) -> float:
     return float(((high - low) / 1.349) ** 2 + 1e-9)
 
 
-def _inner(likelihood: Likelihood, peak: Peak) -> tuple[str, ...]:
+def _inner(likelihood: Likelihood, peaks: Sequence[Peak]) -> tuple[str, ...]:
     """The parameters that the transport draws: those that are nearly normal once the others are given.
 
     A curve's level always is. One that acts only at the start, or after the solve, acts nearly linearly, and need only
-    be roughly determined. Any other must be so sharply. The worst are put out one by one.
+    be roughly determined. Any other must be so sharply, at each likely peak. The worst are put out one by one.
     """
     study, joint = likelihood.study, joint_of(likelihood, smooth_parameters(likelihood.study))
     inner, levels = joint.cube.names, {curve.name for curve in study.curves}
     lasting = lasting_names(study)
     limits = {name: np.inf if name in levels else _SHARP if name in lasting else _ROUGH for name in inner}
+    likely = [study.row(peak.values) for peak in peaks if peak.log_likelihood >= peaks[0].log_likelihood - _LIKELY]
     with np.errstate(all="ignore"):
-        jacobian = joint.jacobian(joint.start(study.row(peak.values)[None]))[0]
+        jacobians = joint.jacobian(joint.start(np.array(likely)))
+    grams = joint.product(jacobians, jacobians)
     while inner:
-        excess = np.sqrt(np.diag(np.linalg.inv(jacobian @ jacobian.T)))[: len(inner)] / [limits[name] for name in inner]
+        variances = np.nanmax(np.diagonal(np.linalg.inv(grams), axis1=1, axis2=2)[:, : len(inner)], axis=0)
+        excess = np.sqrt(variances) / [limits[name] for name in inner]
         if excess[worst := int(excess.argmax())] < 1:
             break
-        inner, jacobian = inner[:worst] + inner[worst + 1 :], np.delete(jacobian, worst, axis=0)
+        inner, grams = inner[:worst] + inner[worst + 1 :], np.delete(np.delete(grams, worst, axis=1), worst, axis=2)
     return inner

@@ -16,6 +16,7 @@ from fracfit._defaults import FIT
 from fracfit._errors import SolverError
 from fracfit._inference.optimum.maximum import Maximum
 from fracfit._inference.optimum.optimise import Peak
+from fracfit._inference.optimum.search import is_classical
 from fracfit._inference.posterior.constant import FEWEST_WALKERS, ConstantProposal
 from fracfit._inference.posterior.draws import ENSEMBLES, Posterior, checks_of, rows_of
 from fracfit._inference.posterior.drifting import DriftingProposal
@@ -65,7 +66,7 @@ def sample(
     key = f"sample-{likelihood.accuracy:.3e}-{len(study.columns)}-{len(study.free)}"
     rounds: list[list[Arrays]] = []
     frozen, steps = _WARM_UP, [0]  # the first round that counts, and the steps taken before each round
-    with bar("Sampling", 1.0) as update:
+    with bar("Sampling with alpha = 1" if is_classical(study) else "Sampling", 1.0) as update:
         for number in count():
             fitted_to, (kept, thin) = min(number, frozen), _length(proposal, number)
             turns = [

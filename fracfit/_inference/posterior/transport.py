@@ -11,6 +11,7 @@ would be Laplace's marginal likelihood whatever z is.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,13 +21,16 @@ from fracfit._objective.hypercube import Hypercube
 
 _SOLVED = 0.02  # the length of Q' r - z
 _CHORDS, _NEWTON_STEPS, _DESCENT = 14, 12, 20  # limits, past which a proposal is refused
+_HOPELESS = 40.0  # in log density: this far below the highest, the posterior has no mass
+_DOUBT = 0.01  # of a step's gain: some fifty times the most by which a step was seen to exceed its promise
 
 
 @dataclass(frozen=True)
 class Transported:
     """For each proposal: its log weight, its `rows` of all the columns, and the unknowns at the mode.
 
-    `laplace` is the log weight that the normal approximation gives. It is minus infinity where no mode was found.
+    `laplace` is the log weight that the normal approximation gives. It is minus infinity where no mode was found,
+    or none that matters.
     """
 
     weight: Array
@@ -43,21 +47,31 @@ class Transport:
         self.in_a_solve = np.isin(outer.names, list(acting_in_a_solve(joint.study)))
         self.size = len(joint.cube) + sum(curve.count for curve in joint.study.curves)
 
-    def __call__(self, scores: Array, z: Array, starts: Array) -> Transported:
+    def __call__(self, scores: Array, z: Array, starts: Array, highest: float = -np.inf) -> Transported:
+        """`highest` is the highest `laplace` that is known. A proposal that is far below it is refused early."""
         joint, inner = self.joint, len(self.joint.cube)
         rows = np.hstack([self.outer.rows(self.outer.from_scores(scores)), starts[:, inner:]])
+
+        def is_hopeful(mode: Mode, some: Any) -> Any:
+            promised = self._laplace(mode, scores, some) + _DOUBT * mode.gain[some]
+            return promised > highest - _HOPELESS
+
         with np.errstate(all="ignore"):
             # Q need only be near the mode: any Q gives exact weights, and a typical draw is `size` away from it.
-            mode = joint.descend(joint.at(rows, starts), self.size / 2, _DESCENT)
-            found = mode.gain <= self.size
-            laplace = self._log_density(mode.points, scores) + (mode.gain - mode.log_determinant) / 2
+            mode = joint.descend(joint.at(rows, starts), self.size / 2, _DESCENT, goes_on=is_hopeful)
+            laplace = self._laplace(mode, scores, slice(None))
+            found = (mode.gain <= self.size) & (laplace > highest - _HOPELESS)
             weight = np.full(len(rows), -np.inf)
             if found.any():
                 points, weight[found] = self._solve(mode[found], z[found])
                 weight[found] += self._log_density(points, scores[found])
                 rows[found] = points.rows
             modes = mode.points.x - unwhiten(mode.root, mode.slope)
-        return Transported(np.fmax(weight, -np.inf), np.where(found, np.fmax(laplace, -np.inf), -np.inf), rows, modes)
+        return Transported(np.fmax(weight, -np.inf), np.where(found, laplace, -np.inf), rows, modes)
+
+    def _laplace(self, mode: Mode, scores: Array, some: Any) -> Array:
+        """Where the next step promises to lead."""
+        return self._log_density(mode.points[some], scores[some]) + (mode.gain - mode.log_determinant)[some] / 2
 
     def _log_density(self, points: Points, scores: Array) -> Array:
         """Of the data, the curves and the scores of all the parameters, with their true priors."""
@@ -65,12 +79,12 @@ class Transport:
         squares = np.square(points.residuals[:, : points.residuals.shape[1] - len(inner)]).sum(axis=1)
         squares += np.square(scores).sum(axis=1) + np.square(points.x[:, : len(inner)]).sum(axis=1)
         priors = inner.log_prior(points.rows) + self.outer.log_prior(points.rows)
-        return priors - (squares + points.constants.sum(axis=1)) / 2
+        return priors - (squares + self.joint.constant(points)) / 2
 
     def _solve(self, mode: Mode, z: Array) -> tuple[Points, Array]:
         """The roots, and minus the log of their density; minus infinity where there is none."""
         points, miss = self._chords(mode, z)
-        matrices = mode.jacobian @ self.joint.jacobian(points).swapaxes(1, 2)
+        matrices = self.joint.product(mode.jacobian, self.joint.jacobian(points))
         for i in np.flatnonzero(np.linalg.norm(miss, axis=1) > _SOLVED):
             points[i : i + 1], miss[i], matrices[i] = self._newton(
                 mode[i : i + 1], z[i], points[i : i + 1], matrices[i]
@@ -123,5 +137,5 @@ class Transport:
             if np.linalg.norm(misses[chosen]) > 0.97 * np.linalg.norm(miss):
                 break
             point, miss = trials[chosen : chosen + 1], misses[chosen]
-            matrix = mode.jacobian[0] @ self.joint.jacobian(point)[0].T
+            matrix = self.joint.product(mode.jacobian, self.joint.jacobian(point))[0]
         return point, miss, matrix

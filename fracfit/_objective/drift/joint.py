@@ -1,6 +1,6 @@
 """The data and the curves' prior as one sum of squares, with its derivatives and its minimum."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -20,6 +20,7 @@ from fracfit._study.study import Study
 _DIFFERENCE = 1e-5  # of a score, for a forward difference
 _LONGEST_STEP = 1.5  # in any one unknown: a factor of 4.5 in a rate, beyond which the linearisation is useless
 _SHORTENINGS = 7  # of a step that fails, each to a third
+_BLOCK = 120  # reports: a product over fewer loses more to its call than it saves in zeros
 _FIRST_DAYS, _WINDOWS = 21, 24  # continuation adds at least three weeks at a time, in at most this many windows
 
 
@@ -27,14 +28,14 @@ _FIRST_DAYS, _WINDOWS = 21, 24  # continuation adds at least three weeks at a ti
 class Points:
     """Several values of the unknowns `x`, with their `rows` of all the columns. They are every field's first axis.
 
-    -2 log density is the sum of the squared `residuals` and of the `constants`: one for each series, then each curve.
+    -2 log density is the sum of the squared `residuals`, and `Joint.constant`. `means` has one for each report.
     """
 
     x: Array
     rows: Array
     solution: Array
+    means: Array
     residuals: Array
-    constants: Array
 
     def __getitem__(self, chosen: Any) -> "Points":
         return Points(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -72,6 +73,9 @@ class Mode:
         return 2 * np.log(np.diagonal(self.root, axis1=1, axis2=2)).sum(axis=1)
 
 
+GoesOn = Callable[[Mode, Any], Any]  # for some of a mode's points, whether each is worth another step
+
+
 class Joint:
     """The unknowns are the `inner` parameters, each as a standard normal score, and then the curves' coefficients.
 
@@ -86,7 +90,8 @@ class Joint:
         self.priors = [CurvePrior(self.study, curve) for curve in self.study.curves]
         self.centres, self.spreads = self.cube.normal_priors()
         self._first = len(self.study.parameters)
-        self._places = [slice(a, b) for a, b in pairwise(np.cumsum([0, *(len(t.y) for t in likelihood.terms)]))]
+        ends = np.cumsum([0, *(len(term.y) for term in likelihood.terms)]).tolist()
+        self._terms = [(term, slice(a, b)) for term, (a, b) in zip(likelihood.terms, pairwise(ends), strict=True)]
 
     def start(self, rows: Array) -> Points:
         scores = self.cube.to_scores(self.cube.points(rows))
@@ -94,45 +99,64 @@ class Joint:
 
     def at(self, rows: Array, x: Array, solution: Array | None = None) -> Points:
         """`rows` with the unknowns replaced."""
-        rows, scores = rows.copy(), x[:, : len(self.cube)]
-        rows[:, self.cube.columns] = self.cube.natural(self.cube.from_scores(scores))
-        rows[:, self._first :] = x[:, len(self.cube) :]
+        rows, terms = self._placed(rows, x), self.likelihood.terms
         solution = self.likelihood.solve(rows) if solution is None else solution
-        parts = [term.residuals(term.mean(solution, rows), rows) for term in self.likelihood.terms]
-        parts += [prior.residuals(rows) for prior in self.priors]
-        residuals = np.hstack([*(part[0] for part in parts), (scores - self.centres) / self.spreads])
-        return Points(x, rows, solution, residuals, np.column_stack([part[1] for part in parts]))
+        means = [term.mean(solution, rows) for term in terms]
+        deviances = [term.deviances(mean, rows) for term, mean in zip(terms, means, strict=True)]
+        return Points(x, rows, solution, np.hstack(means), np.hstack([*deviances, self._prior_residuals(rows, x)]))
+
+    def constant(self, points: Points) -> Array:
+        """[point]: the normalising terms of the noise and of the curves' prior."""
+        noise = [term.constant(points.means[:, place], points.rows) for term, place in self._terms]
+        return np.sum([*noise, *(prior.residuals(points.rows)[1] for prior in self.priors)], axis=0)
 
     def jacobian(self, points: Points, tangents: Iterable[Array] | None = None) -> Array:
         """[point, unknown, residual]. `tangents` are the solution's derivatives, if they are known."""
         rows, inner, size, solved = points.rows, len(self.cube), self.likelihood.size, len(self._solved)
-        jacobian = np.empty((*points.x.shape, points.residuals.shape[1]))
+        jacobian, later = np.empty((*points.x.shape, points.residuals.shape[1])), inner - solved
         jacobian[..., size:], first = 0, size
-        slopes = [term.slopes(points.solution, rows) for term in self.likelihood.terms]
+        slopes = [term.slopes(points.means[:, at], points.residuals[:, at], rows) for term, at in self._terms]
+        shares = [term.shares(rows) for term, _ in self._terms]
         for i, tangent in enumerate(self.sensitivities(rows) if tangents is None else tangents):
-            own = jacobian[i, inner - solved :]
-            for term, place, (now, before) in zip(self.likelihood.terms, self._places, slopes, strict=True):
-                means = term.reported(tangent[:, term.output], rows[i : i + 1])
-                np.multiply(means, now[i], out=own[:, place])
-                if before is not None:
-                    own[:, place][:, 1:] += means[:, :-1] * before[i]
+            for (term, place), share, (now, before) in zip(self._terms, shares, slopes, strict=True):
+                daily = term.daily(tangent[:, term.output], rows[i : i + 1])
+                means = term.reported(daily, None if share is None else share[i])
+                _chained(means, now[i], None if before is None else before[i], jacobian[i, later:, place])
         for prior in self.priors:
             block = slice(prior.span.start - self._first + inner, prior.span.stop - self._first + inner)
             prior.differentiate(rows, jacobian[:, block, first : (first := first + prior.curve.count)])
         if solved:
-            which = np.arange(inner - solved, inner)
-            jacobian[:, which, :size] *= self.cube.slopes(points.x[:, :inner])[:, which, None]
+            which = np.arange(later, inner)
+            jacobian[:, later:inner, :size] *= self.cube.slopes(points.x[:, :inner])[:, later:, None]
             jacobian[:, which, first + which] = 1 / self.spreads[which]
-        if inner > solved:
-            jacobian[:, : inner - solved] = self._differences(points, inner - solved)
+        if later:
+            self._differences(points, slopes, jacobian[:, :later])
         return jacobian
 
-    def descend(self, points: Points, tolerance: float, steps: int, mask: Array | float = 1.0) -> Mode:
+    def product(self, left: Array, right: Array) -> Array:
+        """`left` times the transpose of `right`, for Jacobians. A coefficient has no part in the reports before it."""
+        product = np.zeros((len(left), left.shape[1], left.shape[1]))
+        for count, place in self._blocks:
+            product[:, :count, :count] += left[:, :count, place] @ right[:, :count, place].swapaxes(1, 2)
+        return product
+
+    def root(self, jacobian: Array) -> Array:
+        """For each J, the lower Cholesky factor of J J'; NaN where there is none."""
+        roots = self.product(jacobian, jacobian)
+        for i, gram in enumerate(roots):
+            root, failed = lapack.dpotrf(gram, lower=True)
+            roots[i] = np.nan if failed else root
+        return roots
+
+    def descend(
+        self, points: Points, tolerance: float, steps: int, mask: Array | float = 1.0, goes_on: GoesOn | None = None
+    ) -> Mode:
         """Gauss-Newton steps, until one promises less than `tolerance`. Residuals whose `mask` is 0 do not count."""
         active = np.arange(len(points.x))
         mode = self._linearised(points[active], mask)
         for _ in range(steps):
             active = active[(mode.gain[active] > tolerance) & np.isfinite(mode.gain[active])]
+            active = active[goes_on(mode, active)] if goes_on and len(active) else active
             if not len(active) or not len(active := self._step(mode, active, mask)):
                 break
             fresh = self._linearised(mode.points[active], mask)
@@ -144,7 +168,7 @@ class Joint:
 
     def _linearised(self, points: Points, mask: Array | float) -> Mode:
         jacobian = self.jacobian(points) * mask if np.ndim(mask) else self.jacobian(points)
-        root = cholesky(jacobian)
+        root = self.root(jacobian)
         return Mode(points, jacobian, root, project(jacobian, root, points.residuals))
 
     def by_continuation(self, points: Points) -> Points:
@@ -183,13 +207,41 @@ class Joint:
                 break
         return np.setdiff1d(active, waiting)
 
-    def _differences(self, points: Points, count: int) -> Array:
-        """For the first inner parameters, which act after the solve. It is therefore not repeated."""
-        each = np.repeat(np.arange(len(points.x)), count)
-        x = points.x[each]
-        x[np.arange(len(x)), np.tile(np.arange(count), len(points.x))] += _DIFFERENCE
-        moved = self.at(points.rows[each], x, points.solution[each]).residuals
-        return (moved - points.residuals[each]).reshape(len(points.x), count, -1) / _DIFFERENCE
+    def _placed(self, rows: Array, x: Array) -> Array:
+        rows = rows.copy()
+        rows[:, self.cube.columns] = self.cube.natural(self.cube.from_scores(x[:, : len(self.cube)]))
+        rows[:, self._first :] = x[:, len(self.cube) :]
+        return rows
+
+    def _prior_residuals(self, rows: Array, x: Array) -> Array:
+        scores = (x[:, : len(self.cube)] - self.centres) / self.spreads
+        return np.hstack([*(prior.residuals(rows)[0] for prior in self.priors), scores])
+
+    def _differences(self, points: Points, slopes: Sequence[tuple[Array, Array | None]], out: Array) -> None:
+        """For the first inner parameters, which act after the solve and any delay. These are not repeated."""
+        each, (_, count, _) = np.repeat(np.arange(len(out)), out.shape[1]), out.shape
+        x = (points.x[:, None] + _DIFFERENCE * np.eye(count, points.x.shape[1])).reshape(len(each), -1)
+        rows, size = self._placed(points.rows[each], x), self.likelihood.size
+        for (term, place), (now, before) in zip(self._terms, slopes, strict=True):
+            moved = term.expected(term.daily(points.solution[:, term.output], points.rows)[each], rows)
+            means = (moved.reshape(len(out), count, -1) - points.means[:, None, place]) / _DIFFERENCE
+            _chained(means, now[:, None], None if before is None else before[:, None], out[..., place])
+        moved = self._prior_residuals(rows, x).reshape(len(out), count, -1)
+        out[..., size:] = (moved - points.residuals[:, None, size:]) / _DIFFERENCE
+
+    @cached_property
+    def _blocks(self) -> list[tuple[int, slice]]:
+        """Stretches of the residuals, each with the number of unknowns after which none has begun to act."""
+        begins = np.concatenate([[-np.inf] * len(self.cube), *(c.peaks - 3 * c.spacing for c in self.study.curves)])
+        blocks = []
+        for term, place in self._terms:
+            cuts = np.linspace(0, len(term.y), 1 + max(1, len(term.y) // _BLOCK)).astype(int).tolist()
+            for a, b in pairwise(cuts):
+                count = 1 + np.flatnonzero(begins < max(term.series.end[a:b].max(), self.study.begin + 2)).max(
+                    initial=0
+                )
+                blocks.append((int(count), slice(place.start + a, place.start + b)))
+        return [*blocks[:-1], (len(begins), slice(blocks[-1][1].start, None))]
 
 
 @lru_cache(maxsize=12)
@@ -229,13 +281,11 @@ def smooth_parameters(study: Study) -> tuple[str, ...]:
     return tuple(name for name in study.free if name not in outer)
 
 
-def cholesky(jacobian: Array) -> Array:
-    """For each J, the lower root of J J'; NaN where there is none."""
-    roots = jacobian @ jacobian.swapaxes(1, 2)
-    for i, gram in enumerate(roots):
-        root, failed = lapack.dpotrf(gram, lower=True)
-        roots[i] = np.nan if failed else root
-    return roots
+def _chained(means: Array, now: Array, before: Array | None, out: Array) -> None:
+    """The derivatives of the residuals, from those of the `means` and from what `Term.slopes` gave."""
+    np.multiply(means, now, out=out)
+    if before is not None:
+        out[..., 1:] += means[..., :-1] * before
 
 
 def project(jacobian: Array, root: Array, residuals: Array) -> Array:

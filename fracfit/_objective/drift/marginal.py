@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import cho_solve
 
 from fracfit._arrays import Array
-from fracfit._objective.drift.joint import Mode, acting_in_a_solve, cholesky, joint_of, smooth_parameters
+from fracfit._objective.drift.joint import Mode, acting_in_a_solve, joint_of, smooth_parameters
 from fracfit._objective.hypercube import Hypercube
 from fracfit._objective.likelihood import Likelihood
 from fracfit._objective.target import Target
@@ -34,6 +34,7 @@ class _Solved:
 
     point: Array
     mode: Mode
+    constant: float
     response: Array | None = None
 
 
@@ -84,7 +85,7 @@ class MarginalTarget(Target):
         points = joint.at(rows[chosen], x[chosen])
         anew = np.append(True, np.isin(self.cube.names, list(acting_in_a_solve(self.study))))
         tangents = list(joint.sensitivities(points.rows[anew]))
-        roots = cholesky(joint.jacobian(points, (tangents[i] for i in (np.cumsum(anew) - 1) * anew)))
+        roots = joint.root(joint.jacobian(points, (tangents[i] for i in (np.cumsum(anew) - 1) * anew)))
         determinants = 2 * np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
         slopes = constants[self._free] + (determinants[1:] - determinants[0]) / steps[self._free]
         return np.hstack([left, priors])[self._free], slopes
@@ -98,7 +99,7 @@ class MarginalTarget(Target):
         if (anew := 1 + np.flatnonzero(np.isin(self._outer.names, list(acting_in_a_solve(self.study))))).size:
             points.solution[anew] = self.likelihood.solve(points.rows[anew])
         points = self.joint.at(points.rows, points.x, points.solution)
-        parts = (points.residuals, self._prior_residuals(points.rows), points.constants.sum(axis=1, keepdims=True))
+        parts = (points.residuals, self._prior_residuals(points.rows), self.joint.constant(points)[:, None])
         changes, priors, constants = (
             np.nan_to_num((part[1:] - part[0]) / steps[:, None], posinf=0, neginf=0) for part in parts
         )
@@ -125,12 +126,12 @@ class MarginalTarget(Target):
 
     def _mode(self, rows: Array, x: Array) -> _Solved:
         mode = self.joint.descend(self.joint.at(rows, x), self.resolution / 10, _STEPS)
-        return _Solved(self._outer.points(rows)[0], mode)
+        return _Solved(self._outer.points(rows)[0], mode, self.joint.constant(mode.points)[0])
 
     def _parts(self, solved: _Solved) -> tuple[Array, float]:
         mode = solved.mode
         residuals = np.hstack([mode.points.residuals, self._prior_residuals(mode.points.rows)])[0]
-        constant = mode.points.constants.sum() + mode.log_determinant[0] + 2 * np.log(self.joint.spreads).sum()
+        constant = solved.constant + mode.log_determinant[0] + 2 * np.log(self.joint.spreads).sum()
         return residuals, float(constant) if mode.gain[0] < 30 * self.resolution else np.nan
 
     def _log_likelihood(self, solved: _Solved) -> float:
