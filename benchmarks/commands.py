@@ -15,13 +15,15 @@ import tempfile
 from contextlib import chdir
 from itertools import count
 from pathlib import Path
+from statistics import mean
 
-import drift_speed
 import large_models
+from gradient import gradient
 from timing import Work, duration, faster, longer, once, row
 
 FIT = ("-m", "fracfit", "fit", "--out", "run", "--overwrite")
 SIMULATE = ("-m", "fracfit", "simulate", "lockdown", "--days", "120")
+README = ("bundled", "--country", "Italy", "--start", "2020-02-24", "--interval", "week")
 FIT_IMPORTS = "import numpy, scipy.optimize, pandas, matplotlib.pyplot, lmfit, emcee"
 SIMULATE_IMPORTS = "import pandas, numba"
 LONG = {"Italy": ("2020-02-24", "6e7"), "India": ("2020-03-30", "1.39e9")}  # the first day, and the population
@@ -44,13 +46,13 @@ def python(*arguments: str, cache: str = "cache") -> None:
 
 def start(given: argparse.Namespace) -> None:
     python(*FIT, "italy")  # compiles all that the verdict needs; and matplotlib lists the fonts once
-    imports, warm, tested = shortest(
+    imports, warm, cold, tested = shortest(
         given.repeats,
         lambda: python("-c", FIT_IMPORTS),
         lambda: python(*FIT, "italy", "--no-verdict"),
+        lambda: python(*FIT, "italy", "--no-verdict", cache=f"cache{next(FRESH)}"),
         lambda: python(*FIT, "italy"),
     )
-    cold = once(lambda: python(*FIT, "italy", "--no-verdict", cache=f"cache{next(FRESH)}"))
     longer("`fracfit fit italy --no-verdict`, with its report", warm, "Importing its libraries", imports)
     longer("The same on a first run, which compiles", cold, "Those imports", imports)
     longer("`fracfit fit italy`, with the verdict and the four methods", tested, "Those imports", imports)
@@ -70,35 +72,45 @@ def simulate(given: argparse.Namespace) -> None:
     row("`fracfit --help`", duration(helped), "", "")
 
 
+def cores(given: argparse.Namespace) -> None:
+    python(*FIT, *README, "--max-steps", "128")  # compiles
+    both, one = shortest(given.repeats, lambda: python(*FIT, *README), lambda: python(*FIT, *README, "--jobs=1"))
+    faster("The README's first fit, with a time-varying rate", both, "With `--jobs 1`", one)
+
+
 def long(given: argparse.Namespace) -> None:
-    def fit(country: str, *options: str, end: str = "2021-11-28") -> tuple[float, str]:
+    """How long a sampler needs is a matter of chance, so each repeat has its own seed."""
+
+    def fit(country: str, *options: str, end: str = "2021-11-28") -> tuple[float, bool]:
         first, population = LONG[country]
         data = (str(getattr(given, country.lower())), "--country", country, "--start", first, "--end", end)
-        spent = once(lambda: python(*FIT, *data, "--population", population, "--no-verdict", *options))
-        sampler = json.loads(Path("run/result.json").read_text()).get("sampler") or {}
-        return spent, "converged" if sampler.get("converged") else "NOT converged"
+        spent = once(lambda: python(*FIT, *data, "--population", population, *options))
+        return spent, json.loads(Path("run/result.json").read_text())["sampler"]["converged"]
 
     if given.italy and given.india:
-        fit("Italy", "--no-sample", "--starts", "1", end="2020-04-30")  # compiles
-        (both, state), (one, _) = fit("Italy"), fit("Italy", "--jobs", "1")
-        faster(f"A drifting fit of Italy's 21 months, without the verdict ({state})", both, "With `--jobs 1`", one)
-        india, state = fit("India")
-        longer(f"The same for India ({state})", india, "Italy", both)
+        fit("Italy", "--max-steps=128", end="2020-04-30")  # compiles
+        runs = [[fit(country, f"--seed={seed}") for country in LONG] for seed in range(given.repeats)]
+        italy, india = (mean(spent for spent, _ in own) for own in zip(*runs, strict=True))
+        one, converged = fit("Italy", "--seed=0", "--jobs=1")[0], sum(state for run in runs for _, state in run)
+        faster("A fit of Italy's daily cases over 21 months", runs[0][0][0], "With `--jobs 1`", one)
+        longer(f"The same for India ({converged} of the {2 * len(runs)} fits converged)", india, "Italy", italy)
+        print("By seed:", "; ".join(" and ".join(duration(spent) for spent, _ in run) for run in runs))
 
 
 PARTS = {
     "start": start,
     "simulate": simulate,
-    "gradient": lambda given: drift_speed.gradient(),
+    "gradient": lambda given: gradient(),
     "sixteen": lambda given: large_models.sixteen(None),
     "fifty": lambda given: large_models.fifty(None),
+    "cores": cores,
     "long": long,
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(PARTS)}")
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=3)
     for name in LONG:
         parser.add_argument(f"--{name.lower()}", type=lambda path: Path(path).resolve(), metavar="FILE")
     arguments = parser.parse_args()

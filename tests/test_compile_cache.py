@@ -70,3 +70,13 @@ def test_damaged_entries_are_compiled_again(shared):
 def test_a_cache_that_cannot_be_written_costs_only_time(shared, tmp_path):
     (tmp_path / "file").write_text("not a folder")
     assert solve(tmp_path / "file" / "cache") == shared[1][:1]
+
+
+def test_the_user_s_own_numba_functions_are_still_optimised(tmp_path):
+    """Unoptimised, the sum is a loop over variables on the stack."""
+    own = "import numba; f = numba.njit('i8(i8)')(lambda n: sum(range(n))); print(f.inspect_llvm(f.signatures[0]))"
+    env, texts = os.environ | {"FRACFIT_CACHE_DIR": str(tmp_path)}, []
+    for script in (own, SCRIPT + own):
+        with started(sys.executable, "-c", script, env=env) as process:
+            texts.append(process.communicate(timeout=PATIENCE)[0])
+    assert texts[0].count(" = alloca ") == texts[1].count(" = alloca ") and "define" in texts[1]

@@ -178,7 +178,7 @@ class _Batch:
         with bar("Fitting", len(tasks)) as update, closing(runner.stream(attempt, tasks, KILLED)) as finished:
             for count, (i, outcome) in enumerate(finished, 1):
                 if isinstance(outcome, Fit):
-                    outcome = _summarised(outcome)
+                    outcome = FitResult(outcome)._summarised()._finding
                     if shelf:
                         shelf.put(names[i], loaded[i], outcome)
                 outcomes[i] = outcome
@@ -196,12 +196,6 @@ class _Batch:
             return sampler is None and not (self.sample and fit.parameters)
         ends_alike = sampler.max_steps == budget or (sampler.converged and sampler.max_steps < budget)
         return sampler.target_ess == self.effort.ess and ends_alike
-
-
-def _summarised(fit: Fit) -> Fit:
-    from fracfit._report.fit import findings
-
-    return fit.model_copy(update={"summary": list(map(str, findings(fit)))})
 
 
 def _checksum(outcome: Outcome) -> str:

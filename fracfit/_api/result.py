@@ -114,7 +114,6 @@ class Result(ABC, Generic[Found]):
 
     def _write(self, folder: Path, runner: Runner = ALONE) -> None:
         """A fault in drawing loses nothing: the numbers are saved first, unless that would remove an earlier run."""
-        runner.prepare("fracfit._report.images", "matplotlib.backends.backend_pdf")
         if header_in(folder) is None:
             write_finding(self._finding, folder, {})
         with uncollected(), bar("Drawing the report", None):

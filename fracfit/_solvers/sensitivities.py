@@ -93,7 +93,8 @@ class Sensitivities:
         self.lengths = np.diff(self.edges)
         nodes = self.edges[:-1, None] + self.lengths[:, None] * _NODES
         self.times = np.append(problem.begin, nodes)
-        self._bases = [curve.basis(self.times) for curve in self.model.curves]
+        pieces = (curve.pieces(self.times) for curve in self.model.curves)
+        self._pieces = [(first + np.arange(4)[:, None], weights.T.copy()) for first, weights in pieces]
         self._local = threading.local()
 
     def __call__(self, rows: Array) -> Iterator[Array]:
@@ -117,8 +118,8 @@ class Sensitivities:
         states = self._integrator(rows).swapaxes(0, 1)
         columns = rows[0] if len(rows) == 1 else rows.T[:, :, None]  # arithmetic on plain numbers is quicker
         curves, first = [], len(self.model.parameters)
-        for curve, basis in zip(self.model.curves, self._bases, strict=True):
-            curves.append(curve.value(rows[:, first : first + curve.count] @ basis.T))
+        for curve, (which, weights) in zip(self.model.curves, self._pieces, strict=True):
+            curves.append(curve.value((rows[:, first:].take(which, axis=1) * weights).sum(axis=1)))
             first += curve.count
         return list(states), [inside, *columns, *covariates], [inside, *curves]
 
@@ -198,7 +199,8 @@ class Sensitivities:
         }
 
     def _columns(self) -> Mapping[str, Any]:
-        bases = [np.ones((len(self.times), 1))] * len(self.constants) + self._bases
+        bases = [np.ones((len(self.times), 1))] * len(self.constants)
+        bases += [curve.basis(self.times) for curve in self.model.curves]
         variables = len(self.states) + np.repeat(np.arange(len(bases)), [basis.shape[1] for basis in bases])
         basis = np.hstack(bases)
         acts = np.vstack([basis[:1] != 0, basis[1:].reshape(-1, M, len(variables)).any(axis=1)])  # [stage, column]

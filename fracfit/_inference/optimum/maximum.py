@@ -14,6 +14,7 @@ from fracfit._inference.optimum.search import SAME_LIKELIHOOD, Search, is_classi
 from fracfit._objective.hypercube import Hypercube
 from fracfit._objective.likelihood import Likelihood
 from fracfit._parallel import Runner
+from fracfit._progress import bar
 from fracfit._study.study import Study
 
 _PROFILES = 3  # alpha is profiled again, at most this often, when the profile finds a higher peak
@@ -53,8 +54,10 @@ class Maximum:
 
     @cached_property
     def finer(self) -> Finer | None:
-        drifts = self.likelihood.study.curves
-        return on_closer_knots(self.likelihood, self.best.values, self.best.log_likelihood) if drifts else None
+        if not self.likelihood.study.curves:
+            return None
+        with bar("Trying closer knots", None):
+            return on_closer_knots(self.likelihood, self.best.values, self.best.log_likelihood)
 
     def at_one(self) -> "Maximum":
         """That of the same study with every order fixed at 1."""
@@ -98,7 +101,8 @@ def maximise(
     curve = None
     for attempt in range(_PROFILES if depth and "alpha" in study.free else 0, 0, -1):
         reach = depth(peak.values) if callable(depth) else depth
-        curve = profile(Optimiser(likelihood), "alpha", [peak, *others], reach)
+        with bar("Profiling alpha", None):
+            curve = profile(Optimiser(likelihood), "alpha", [peak, *others], reach)
         if attempt == 1 or curve.best.log_likelihood <= peak.log_likelihood + SAME_LIKELIHOOD:
             break
         found = found.adding([curve.best])  # the profile found a higher peak

@@ -115,9 +115,14 @@ def effective_reproduction(structure: Structure, values: Values) -> Array:
         batch = {name: value[first : first + size] for name, value in flat.items()}
         part = numbers[first : first + size]
         new, transfer = _jacobians(structure, batch, len(part))
+        is_new = np.r_[True, (transfer[1:] != transfer[:-1]).any(axis=(1, 2))]  # V seldom changes with time
+        transfer, which = transfer[is_new], np.cumsum(is_new) - 1
         with np.errstate(all="ignore"):
-            valid = np.isfinite(new).all(axis=(1, 2)) & (np.linalg.det(transfer) > 0)
-        matrix = new[valid][:, entered] @ np.linalg.solve(transfer[valid], np.eye(len(names))[None, :, entered])
+            is_regular = np.linalg.det(transfer) > 0
+        transfer[~is_regular] = np.eye(len(names))
+        valid = np.isfinite(new).all(axis=(1, 2)) & is_regular[which]
+        inverses = np.linalg.solve(transfer, np.eye(len(names))[None, :, entered])
+        matrix = new[:, entered][valid] @ inverses[which[valid]]
         is_rank_one = len(entered) == 1 or (new != 0).any(axis=(0, 1)).sum() == 1
         part[valid] = (
             np.einsum("pii->p", matrix) if is_rank_one else np.abs(np.linalg.eigvals(matrix)).max(axis=1, initial=0)

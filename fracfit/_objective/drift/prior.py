@@ -53,10 +53,8 @@ class CurvePrior:
     def differentiate(self, rows: Array, out: Array) -> None:
         """Write the derivatives of the z_j into zeros of the shape [row, coefficient, j]."""
         near, far, spread = self._recursion(rows)
-        j = np.arange(self.curve.count)
-        out[:, j, j] = 1 / spread
-        out[:, j[:-1], j[1:]] = -(near / spread)[:, 1:]
-        out[:, j[:-2], j[2:]] = -(far / spread)[:, 2:]
+        for lag, weight in enumerate((np.ones_like(near), -near, -far)):
+            np.einsum("rjj->rj", out[:, : self.curve.count - lag, lag:])[:] = (weight / spread)[:, lag:]
 
     def continued(self, rows: Array, known: int, shocks: Array) -> Array:
         """[row, coefficient]: the first `known` as they are, and the others from their z_j in `shocks`."""

@@ -173,7 +173,11 @@ def _optimised(text: str, entry: str, symbol: str) -> Any:
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = True
     builder = llvm.create_pass_builder(_target_machine(), tuning)
-    builder.getModulePassManager().run(module, builder)
+    passes = builder.getModulePassManager()
+    passes.add_ipsccp_pass()  # only now can it see that no helper returns an error, and drop numba's code for one
+    passes.add_simplify_cfg_pass()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.run(module, builder)
     return module
 
 

@@ -1,6 +1,8 @@
 """numba as a translator: a kernel and its helpers become LLVM text, of which `compiler.py` makes an object file."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numba
@@ -20,8 +22,27 @@ def translate(
         )
     while helpers:
         register_jitable(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_options(True))(helpers.pop())
-    compiled = numba.cfunc(numba.int64(*map(type_of, kinds)), **_options(reorder))(function)
+    with _unoptimised():
+        compiled = numba.cfunc(numba.int64(*map(type_of, kinds)), **_options(reorder))(function)
     return compiled.inspect_llvm(), compiled.native_name
+
+
+@contextmanager
+def _unoptimised() -> Iterator[None]:
+    """numba would optimise each helper, again in each caller, and `compiler.py` then the whole. Once is enough."""
+    config: Any = numba.config
+    _start_numba()
+    usual, config.OPT = config.OPT, 0
+    try:
+        yield
+    finally:
+        config.OPT = usual
+
+
+@cache
+def _start_numba() -> None:
+    """Its first function fixes how it makes machine code, for the user's own functions too."""
+    numba.cfunc(numba.int64())(lambda: 0)
 
 
 def _options(reorder: bool) -> Mapping[str, Any]:
