@@ -98,7 +98,7 @@ class DriftingProposal:
             raise SolverError("No drifting rate could be drawn that follows the data. Narrow the bounds.")
         enough, flatter = 10 * scores.shape[1], _POWERS[: len(warm_up)][-1] * laplace
         kept = float(np.sqrt(max(0.0, 1 - _NOISE / _variance(weight, laplace, _tempered(laplace - log_q, enough)))))
-        emulator = Emulator(scores, flatter, _tempered(flatter - log_q, enough), nonlinear, rng)
+        emulator = Emulator(scores, flatter, _tempered(flatter - log_q, enough), nonlinear, rng, self.scatter)
         found = np.flatnonzero(np.isfinite(laplace))[-_REMEMBERED:]
         scores, modes = np.vstack([self.scores, scores[found]]), np.vstack([self.modes, modes[found]])
         return Tuned(self.transport, emulator, scores, modes, kept, max(self.highest, laplace.max()))

@@ -21,6 +21,7 @@ _FREEDOM = 7.0  # of the mixture's Student's t
 _CANDIDATES, _MOST_POINTS = 32, 1500  # these two keep a draw far cheaper than a solve
 # The rest gave the most efficient proposals on three posteriors, real and simulated. Lengths count standard deviations.
 _WIDE_ALONG, _WIDE_OVERALL = (0.4, 3.0), (0.1, 1.7)  # the share and the width of the mixture's two wide components
+_NEAR_PEAKS = 0.25  # of the mixture
 _FLOOR = 3.5  # this far below the usual log ratio, all is alike
 _SMOOTH, _ROUGH, _ROUGH_VARIANCE = 2.0, 0.6, 0.3  # the two processes' lengths, and the second's variance
 _NUGGET, _NUGGET_ON_THE_FLOOR = 0.004, 0.03  # a point below a cliff says little about its neighbours above
@@ -30,7 +31,8 @@ class Emulator:
     """Fitted to `points` with their `log_density`, and with importance `weights` that sum to 1.
 
     Along the `nonlinear` axes the density may have cliffs, wedges and long tails; along the rest it is nearly normal.
-    Without a `log_density`, this is the mixture alone.
+    Without a `log_density`, this is the mixture alone. It keeps a share for the draws `near_peaks`, since a ridge
+    may be too thin for the `points` to show.
     """
 
     def __init__(
@@ -40,12 +42,15 @@ class Emulator:
         weights: Array,
         nonlinear: NDArray[np.bool_],
         rng: np.random.Generator,
+        near_peaks: Array | None = None,
     ) -> None:
         covariance = np.atleast_2d(np.cov(points.T, aweights=weights)) + 1e-12 * np.eye(points.shape[1])
         variances, count = np.diag(covariance), max(1, int(nonlinear.sum()))
         wider = np.diag(nonlinear * variances * (_WIDE_ALONG[1] ** min(2, 4 / count) - 1))
         self.mixture = Mixture(points, rng, _FREEDOM, weights).defended(_WIDE_ALONG[0], covariance + wider)
         self.mixture.defended(_WIDE_OVERALL[0], _WIDE_OVERALL[1] ** 2 * covariance)
+        if near_peaks is not None:
+            self.mixture.joined(_NEAR_PEAKS, Mixture(near_peaks, rng, _FREEDOM))
         self._centre, self._nonlinear = weights @ points, nonlinear
         self._scale = 1 / np.sqrt(variances * np.where(nonlinear, count, len(nonlinear)))
         self._known, self._coefficients, self._highest = points[:0], np.zeros(0, np.float32), 0.0

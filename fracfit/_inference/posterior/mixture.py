@@ -32,10 +32,11 @@ class Mixture:
 
     def defended(self, share: float, covariance: Array) -> Self:
         """With a further, wide component about the mean, which bounds the importance weights (Hesterberg 1995)."""
-        weights, covariances = np.diff(self._cumulative, prepend=0, append=1), self._roots @ self._roots.swapaxes(1, 2)
-        means = np.vstack([self._means, weights @ self._means])
-        self._set(np.append((1 - share) * weights, share), means, np.concatenate([covariances, covariance[None]]))
-        return self
+        return self._with(share, np.ones(1), (self._weights @ self._means)[None], covariance[None])
+
+    def joined(self, share: float, other: "Mixture") -> Self:
+        """With the components of another."""
+        return self._with(share, other._weights, other._means, other._covariances)
 
     def draw(self, count: int, random: Any) -> Array:
         chosen = np.searchsorted(self._cumulative, random.rand(count))
@@ -47,8 +48,14 @@ class Mixture:
         """Up to a constant that depends only on the dimension and the degrees of freedom."""
         return np.logaddexp.reduce(self._log_parts(points), axis=0)
 
+    def _with(self, share: float, weights: Array, means: Array, covariances: Array) -> Self:
+        weights = np.append((1 - share) * self._weights, share * weights)
+        self._set(weights, np.vstack([self._means, means]), np.concatenate([self._covariances, covariances]))
+        return self
+
     def _set(self, weights: Array, means: Array, covariances: Array) -> None:
-        self._means, self._roots = means, np.linalg.cholesky(covariances)
+        self._weights, self._means, self._covariances = weights, means, covariances
+        self._roots = np.linalg.cholesky(covariances)
         self._whiten = np.linalg.inv(self._roots).swapaxes(1, 2)
         self._cumulative = np.cumsum(weights)[:-1]
         self._log_scales = np.log(weights) - np.log(np.diagonal(self._roots, axis1=1, axis2=2)).sum(axis=1)
