@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fracfit._models.special import gamma, mittag_leffler
 from fracfit._models.tape import Tape
 from fracfit._solvers.machine.compiler import jitable, kernel
-from fracfit._solvers.machine.views import Cube, Matrix
+from fracfit._solvers.machine.views import LANES, Cube, Matrix, put_row, row_at, spread
 
 _OPS: tuple[str, ...] = ("state", "number", "input", "time", "+", "-", "*", "/", "^", "neg")
 STATE, NUMBER, INPUT, TIME, ADD, SUB, MUL, DIV, POW, NEG = range(10)
@@ -71,18 +71,32 @@ def advance(code: Matrix, series: Cube, k: int) -> None:
         elif op == MUL:
             _product(series, c, a, b, k, 0 if code[b, VARIES] else k, k + 1 if code[a, VARIES] else 1)
         elif op in (ADD, SUB, OUT):
-            sign = 1.0 if op == ADD else -1.0 if op == SUB else 0.0
-            for j in range(len(series[c, 0])):
-                series[c, k, j] = series[a, k, j] + sign * series[b, k, j]
+            _sum(series, c, a, b, k, 1.0 if op == ADD else -1.0 if op == SUB else 0.0)
         else:
             for j in range(len(series[c, 0])):
                 series[c, k, j] = _next(op, series, c, a, b, c + len(code), k, j)
 
 
 @jitable
+def _sum(series: Cube, c: int, a: int, b: int, k: int, sign: float) -> None:
+    """Whole rows of lanes at once, and then the rest."""
+    lanes = len(series[c, 0])
+    for j in range(0, lanes - LANES + 1, LANES):
+        put_row(series[c, k], j, row_at(series[a, k], j) + sign * row_at(series[b, k], j))
+    for j in range(lanes - lanes % LANES, lanes):
+        series[c, k, j] = series[a, k, j] + sign * series[b, k, j]
+
+
+@jitable
 def _product(series: Cube, c: int, a: int, b: int, k: int, first: int, stop: int) -> None:
     """Cauchy's product, over the terms that can be other than zero."""
-    for j in range(len(series[c, 0])):
+    lanes = len(series[c, 0])
+    for j in range(0, lanes - LANES + 1, LANES):
+        row = spread(0.0)
+        for i in range(first, stop):
+            row = row + row_at(series[a, i], j) * row_at(series[b, k - i], j)
+        put_row(series[c, k], j, row)
+    for j in range(lanes - lanes % LANES, lanes):
         total = 0.0
         for i in range(first, stop):
             total += series[a, i, j] * series[b, k - i, j]
