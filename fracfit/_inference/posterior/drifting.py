@@ -85,7 +85,7 @@ class DriftingProposal:
         outer = Hypercube(study, [name for name in study.free if name not in self.inner])
         return Transport(joint_of(self.likelihood, self.inner), outer)
 
-    def tuned(self, warm_up: Sequence[Arrays], rng: np.random.Generator) -> "Tuned":
+    def tuned(self, warm_up: Sequence[Arrays], rng: np.random.Generator, powers: Sequence[float] = _POWERS) -> "Tuned":
         """Fitted to earlier proposals: their `scores`, the `log_q` that they were drawn with, and what they gave."""
         nonlinear = self.transport.in_a_solve
         if not warm_up:
@@ -96,7 +96,7 @@ class DriftingProposal:
         )
         if not np.isfinite(weight).any():
             raise SolverError("No drifting rate could be drawn that follows the data. Narrow the bounds.")
-        enough, flatter = 10 * scores.shape[1], _POWERS[: len(warm_up)][-1] * laplace
+        enough, flatter = 10 * scores.shape[1], powers[: len(warm_up)][-1] * laplace
         kept = float(np.sqrt(max(0.0, 1 - _NOISE / _variance(weight, laplace, _tempered(laplace - log_q, enough)))))
         emulator = Emulator(scores, flatter, _tempered(flatter - log_q, enough), nonlinear, rng, self.scatter)
         found = np.flatnonzero(np.isfinite(laplace))[-_REMEMBERED:]

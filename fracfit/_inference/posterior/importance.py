@@ -49,7 +49,7 @@ def quick_posterior(study: Study, rng: np.random.Generator) -> Weighted:
         )
     proposal, random = DriftingProposal.about(likelihood, [peak]), np.random.RandomState(rng.integers(2**32))
     for _ in range(_ROUNDS):
-        tuned = proposal.tuned(rounds, rng)
+        tuned = proposal.tuned(rounds, rng, powers=[1])  # every round counts, so none is spent on exploring
         z = rng.standard_normal((_PROPOSALS // 2, tuned.transport.size))
         drawn_with = tuned.emulator.draw(_PROPOSALS, random)
         rounds.append(
