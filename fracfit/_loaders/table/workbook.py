@@ -71,10 +71,13 @@ def _xls_or_ods(raw: bytes, name: str) -> dict[str, _Sheet]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(raw)), {}
-    in_ods = merged_in_ods(raw) if raw.startswith(b"PK") else {}
+    in_ods = merged_in_ods(raw) if raw.startswith(b"PK") else None
     for about in book.sheets_metadata:
-        sheet = book.get_sheet_by_name(about.name)
-        merged = in_ods.get(about.name) or [Box(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
+        sheet = book.get_sheet_by_name(about.name, load_merged_cells=in_ods is None)
+        if in_ods is None:
+            merged = [Box(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
+        else:  # calamine knows no merged cells in ods, and raises if it is asked for them
+            merged = in_ods.get(about.name, [])
         rows = _rows(sheet.to_python(skip_empty_area=False), merged, name)
         sheets[about.name] = _Sheet(rows, about.visible == SheetVisibleEnum.Visible)
     return sheets
