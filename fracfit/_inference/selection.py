@@ -17,7 +17,7 @@ from fracfit._inference.checks.residuals import follows_the_week, is_correlated
 from fracfit._inference.fitted import residuals_of
 from fracfit._inference.optimum.knots import carried_over, may_be_refined
 from fracfit._inference.optimum.optimise import Optimiser, Peak, Values
-from fracfit._inference.optimum.search import first_peak
+from fracfit._inference.optimum.search import check_fittable, first_peak
 from fracfit._objective.drift.joint import joint_of, smooth_parameters
 from fracfit._objective.likelihood import Likelihood
 from fracfit._progress import bar
@@ -100,6 +100,7 @@ def select(
 
 def as_chosen(study: Study, seed: int, starts: int) -> tuple[Study, list[Values], list[str]]:
     """With whatever its key `choose` leaves open; starts for its fits; and what was added."""
+    check_fittable(Likelihood.for_search(study))
     if not (wanted := study.document.get("choose")):
         return study, [], []
     found = select(study, wanted, seed, starts)

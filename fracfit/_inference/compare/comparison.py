@@ -15,9 +15,8 @@ from fracfit._inference.compare.fits import Entry, Fit, profiled, sampled, timed
 from fracfit._inference.compare.single import TOLERANCE, Singles
 from fracfit._inference.compare.tables import curves_table, main_table, parameters_table, stacked
 from fracfit._inference.fitted import Fitted
-from fracfit._inference.optimum.search import SAME_LIKELIHOOD, check_fittable
+from fracfit._inference.optimum.search import SAME_LIKELIHOOD
 from fracfit._inference.selection import as_chosen
-from fracfit._objective.likelihood import Likelihood
 from fracfit._parallel import Runner
 from fracfit._progress import bar
 from fracfit._results.compare import Comparison, ComparisonTables
@@ -38,7 +37,6 @@ class Plan:
 def compare_study(study: Study, runner: Runner, plan: Plan) -> Comparison:
     study = as_chosen(study, plan.seed, plan.effort.starts)[0]
     auto = replace(study, solver="auto")
-    check_fittable(Likelihood.for_search(auto))
     entries = _each_at_the_best_peak([_searched(study, name, plan) for name in plan.solvers], plan)
     entries = [_with_intervals(entry, runner, plan) for entry in entries]
     best = _best(entries)

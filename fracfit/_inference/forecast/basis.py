@@ -12,7 +12,7 @@ from fracfit._diagnostics import Diagnostic, coded
 from fracfit._inference.checks import warnings_of
 from fracfit._inference.fitted import Fitted, curves
 from fracfit._inference.forecast.draws import DRAWS
-from fracfit._inference.optimum.search import is_classical, search_both
+from fracfit._inference.optimum.search import check_fittable, is_classical, search_both
 from fracfit._inference.posterior.draws import rows_of
 from fracfit._inference.posterior.importance import ENOUGH, quick_posterior
 from fracfit._inference.rates import around_best
@@ -94,6 +94,7 @@ def importance_samples(study: Study, seed: int) -> Pair:
 def best_fits(study: Study, seed: int) -> Pair:
     """Without the parameters' uncertainty."""
     past = Likelihood.for_search(study)
+    check_fittable(past)
     bests = (found.best.values for found in search_both(past, Runner(), seed, _QUICK_STARTS, rounds=_QUICK_ROUNDS))
     own, rival = (Basis(past, best, past.row(best).repeat(DRAWS, axis=0), from_posterior=False) for best in bests)
     return own, rival

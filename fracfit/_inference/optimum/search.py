@@ -79,7 +79,6 @@ def search_both(
     While fewer than three starts agree on either optimum, both get another round of starts.
     """
     study = likelihood.study
-    check_fittable(likelihood)
     holds: list[Values] = [{}] if is_classical(study) else [{}, dict.fromkeys(study.orders, 1.0)]
     cubes = [Hypercube(study.fixing(dict(held))) for held in holds]
     searches = [Search()] * len(cubes)
@@ -106,7 +105,6 @@ def search_both(
 def first_peak(optimiser: Optimiser, held: Values, seed: int, starts: int) -> Peak:
     """A quick search where curves can follow the data: from the study's own start, and from others if that fails."""
     study, found = optimiser.study, []
-    check_fittable(optimiser.likelihood)
     cube, wanted = Hypercube(study.fixing(dict(held))), -(-starts // FIT.starts)
     points = [{}, *_loose_starts(study, cube, wanted + 3, generator(seed, "explanations"))]
     for attempt, start in enumerate(points):
@@ -145,6 +143,7 @@ def settled(likelihood: Likelihood, held: Values, peak: Peak) -> tuple[Likelihoo
 
 
 def check_fittable(likelihood: Likelihood) -> None:
+    """For a study as its user gave it. What selection or an explanation adds has priors, and needs no observations."""
     study = likelihood.study
     if likelihood.size < len(study.free) + 2:
         raise FracfitError(

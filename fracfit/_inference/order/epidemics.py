@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fracfit._inference.optimum.optimise import highest
-from fracfit._inference.optimum.search import check_fittable, correlations, first_peak
+from fracfit._inference.optimum.search import correlations, first_peak
 from fracfit._inference.order.hypotheses import Hypothesis, ModelComparison, observed_alike, polish, profile_order
 from fracfit._inference.selection import EVERYTHING, select
 from fracfit._progress import bar
@@ -48,7 +48,6 @@ def _within(explanation: Explanation, hypotheses: Sequence[Hypothesis]) -> list[
 
 def _begin(hypothesis: Hypothesis, narrower: Sequence[Hypothesis], seed: int, starts: int) -> None:
     """Fit at order 1: from the best that the hypothesis contains, or else afresh."""
-    check_fittable(hypothesis.optimiser.likelihood)
     if narrower:
         reached = hypothesis.at(1.0, highest(one.ordinary for one in narrower).values)
         if reset := _uncorrelated(hypothesis.study, reached.values):

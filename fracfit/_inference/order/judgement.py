@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fracfit._inference.checks.residuals import misfits
+from fracfit._inference.optimum.search import check_fittable
 from fracfit._inference.order.discrepancy import discrepancies, measured
 from fracfit._inference.order.economy import MOST_COMPARTMENTS, decades_of_change, exponentials_needed
 from fracfit._inference.order.epidemics import compare_epidemics
@@ -16,6 +17,7 @@ from fracfit._inference.order.rule import BETTER_FIT, Evidence, decide, threshol
 from fracfit._inference.order.signs import at_bound, for_operator, patterned
 from fracfit._inference.order.systems import compare_systems
 from fracfit._noise import NOISES
+from fracfit._objective.likelihood import Likelihood
 from fracfit._results.fit import Estimate
 from fracfit._results.order import Economy, Verdict
 from fracfit._study.explanations import is_epidemic
@@ -26,6 +28,8 @@ _ENOUGH_DECADES = 4  # over which three exponentials miss a Mittag-Leffler curve
 
 def judge(stated: Study, rivals: Sequence[Study], seed: int, starts: int) -> "Judgement":
     """Set a study's free orders against the ordinary explanations that suit it, and against its rivals."""
+    for study in (stated, *rivals):
+        check_fittable(Likelihood.for_search(study))
     compare = compare_epidemics if is_epidemic(stated) else compare_systems
     return Judgement(compare(stated, rivals, seed, starts))
 

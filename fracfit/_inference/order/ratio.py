@@ -10,6 +10,7 @@ from fracfit._errors import SolverError
 from fracfit._inference.optimum.maximum import Maximum, maximise
 from fracfit._inference.optimum.optimise import Optimiser, highest
 from fracfit._inference.optimum.profile import DROP_95, profile
+from fracfit._inference.optimum.search import check_fittable
 from fracfit._models.expression import ZERO, evaluate
 from fracfit._objective.likelihood import Likelihood
 from fracfit._parallel import Arrays, Runner, generator
@@ -66,6 +67,7 @@ def ratio_of(
     def correction(values: Mapping[str, float]) -> float:
         return small_sample_factor(study, values) if corrected else 1.0
 
+    check_fittable(Likelihood.for_search(study))
     maximum = maximise(study, runner, seed, starts, hints, lambda values: depth * np.sqrt(correction(values)))
     best, classical = maximum.best, maximum.classical
     if classical is None:

@@ -43,7 +43,7 @@ def compare_systems(stated: Study, rivals: Sequence[Study], seed: int, starts: i
     explanations, untried = explanations_of(study, [observed_alike(rival, study) for rival in rivals])
     hypotheses = [Hypothesis(one) for one in explanations]
     for hypothesis in [one for one in hypotheses if one.explanation.replaces_memory]:
-        try:
+        try:  # these are judged by a likelihood ratio too, in which no prior holds their parameters
             check_fittable(hypothesis.optimiser.likelihood)
         except FracfitError:
             hypotheses.remove(hypothesis)
@@ -56,7 +56,6 @@ def compare_systems(stated: Study, rivals: Sequence[Study], seed: int, starts: i
             )
     with bar("Trying the explanations", len(hypotheses)) as update:
         for count, hypothesis in enumerate(hypotheses, 1):
-            check_fittable(hypothesis.optimiser.likelihood)
             if hypothesis.explanation.kind == "rival":
                 _fit_at_any_order(hypothesis, *(one.best.values for one in _searched(hypothesis.study, seed, starts)))
             elif hypothesis.explanation.replaces_memory:
