@@ -112,7 +112,6 @@ def test_an_order_for_each_state(drift):
     assert list(saved["each_order"]) == ["qS", "qI"] and "qR" not in saved["parameters"]
 
 
-@pytest.mark.slow
 def test_the_explanations_own_parameters_need_no_observations():
     """Five estimates from 26 weeks, to which the widest explanation adds 21."""
     result = fracfit.order(Path(__file__).parent / "posteriors" / "seven_states.toml", jobs=1)
@@ -120,6 +119,7 @@ def test_the_explanations_own_parameters_need_no_observations():
     assert (result.tables["order"]["problem"] == "").all()
 
 
+@pytest.mark.slow
 def test_countries_are_pooled_from_the_command_line(tmp_path):
     frames = [CALIBRATION["EPIDEMICS"]["outbreak"]("lockdown", np.random.default_rng(i))[0][:70] for i in (1, 2)]
     table = pd.concat(frame.assign(country=name) for frame, name in zip(frames, ("Peru", "Chile"), strict=True))
