@@ -50,17 +50,30 @@ class Profile:
         finite = [peak for peak in self.peaks if np.isfinite(peak.log_likelihood)]
         return {"value": [p.values[self.name] for p in finite], "log_likelihood": [p.log_likelihood for p in finite]}
 
-    def interval(self, drop: float = DROP_95) -> tuple[float, float]:
-        """The outermost values within `drop` of the best; a bound, where the profile never falls that far.
+    def pieces(self, drop: float = DROP_95) -> list[tuple[float, float]]:
+        """The ends of each stretch within `drop` of the best; a bound, where the profile never falls that far.
 
         The root of the fall is nearly straight, so that is what is interpolated.
         """
         x, y = map(np.array, self.points().values())
-        roots, level = np.sqrt(y.max() - y), np.sqrt(drop)
-        first, last = np.flatnonzero(roots <= level)[[0, -1]]
-        low = self.bounds[0] if first == 0 else np.interp(level, roots[[first, first - 1]], x[[first, first - 1]])
-        high = self.bounds[1] if last == len(x) - 1 else np.interp(level, roots[last : last + 2], x[last : last + 2])
-        return float(low), float(high)
+        roots = np.sqrt(y.max() - y)
+        level = np.sqrt(drop)
+
+        def end(inside: int, outside: int) -> float:
+            if outside < 0:
+                return float(self.bounds[0])
+            if outside == len(x):
+                return float(self.bounds[1])
+            return float(np.interp(level, roots[[inside, outside]], x[[inside, outside]]))
+
+        within = np.flatnonzero(roots <= level)
+        stretches = np.split(within, np.flatnonzero(np.diff(within) > 1) + 1)
+        return [(end(one[0], one[0] - 1), end(one[-1], one[-1] + 1)) for one in stretches]
+
+    def interval(self, drop: float = DROP_95) -> tuple[float, float]:
+        """The outermost ends of the pieces."""
+        pieces = self.pieces(drop)
+        return pieces[0][0], pieces[-1][1]
 
     def beyond(self) -> list[Peak]:
         """The first peak past each end of the 95% interval."""
