@@ -10,6 +10,7 @@ from support import run
 
 import fracfit
 from fracfit._api.batch_cases import crossed, folder_name, labels_of
+from fracfit._report.numbers import estimate
 
 QUICK = {"sample": False, "starts": 2, "jobs": 1}
 WINDOWS = [":2020-04-10", "2020-03-05:"]
@@ -83,6 +84,9 @@ def test_a_batch_is_extended_with_sampling(study, tmp_path):
     keywords = QUICK | {"sample": True, "ess": 15_000, "max_steps": 128, "out": tmp_path / "run", "resume": True}
     result, before = fracfit.batch(study, **keywords), written(tmp_path / "run")
     assert result.summary()[["status", "interval"]].to_numpy().tolist() == [["unconverged", "posterior"]]
+    median, low, high = result.fits["study"].summary().loc["alpha", ["median", "low", "high"]]
+    assert result.summary()["median"][0] == median and estimate(median, low, high) in str(result)
+    assert list(result.plot().lines[0].get_xdata()) == [median]
     assert "has not converged for study" in result.warnings[0]
     assert fracfit.batch(study, **keywords).to_csv() == result.to_csv()
     assert written(tmp_path / "run") == before

@@ -11,6 +11,7 @@ from support import run, simulated_cases, sir_document
 import fracfit
 from fracfit._objective.likelihood import Likelihood
 from fracfit._objective.series import SeriesLikelihood
+from fracfit._report.numbers import estimate
 
 SLOW = {"alpha": 0.8, "beta": 0.35, "I0": 3000.0}
 
@@ -114,6 +115,9 @@ def test_each_method_has_its_own_posterior_and_resumes_it(tmp_path):
     first = fracfit.compare(study, sample=True, **options)
     assert not np.array_equal(first.draws.loc["abm"], first.draws.loc["rpsm"])
     assert first.summary()["alpha_low"][1] == pytest.approx(first.draws.loc["rpsm", "alpha"].quantile(0.025))
+    median, low, high = first.draws.loc["rpsm", "alpha"].quantile([0.5, 0.025, 0.975])
+    assert first.summary()["alpha_median"][1] == pytest.approx(median)
+    assert estimate(median, low, high) in first.to_latex() and str(first).count(estimate(median, low, high)) >= 2
     assert "uses abs" in first.summary()["note"][2]
     assert any(warning.startswith("abm: The sampler has not converged") for warning in first.warnings)
     assert {path.name.split("-")[0] for path in tmp_path.glob("checkpoint/*.npz")} == {"abm", "rpsm"}

@@ -177,7 +177,8 @@ def test_an_altered_run_is_refused_on_opening_with_the_part_at_fault(moved, name
 
 def test_undefined_numbers_and_unknown_keys_survive_a_round_trip(moved):
     saved = json.loads((moved / "result.json").read_text())
-    saved["derived"]["R0"]["estimate"], saved["from_a_later_version"] = None, {"a": [1]}
+    saved["derived"]["R0"] = {"estimate": None, "posterior": {"median": None, "low": None, "high": None}}
+    saved["from_a_later_version"] = {"a": [1]}
     (moved / "result.json").write_text(json.dumps(saved))
     result = fracfit.load_result(moved)
     assert result.to_dict() | {"contents": saved["contents"]} == saved
@@ -215,3 +216,13 @@ def test_a_study_and_a_fit_of_format_1_still_mean_the_same():
         assert fracfit.Objective(study).log_likelihood(result.estimates) == pytest.approx(
             result.log_likelihood, abs=0.01
         )
+
+
+def test_a_batch_that_saved_no_median_does_not_give_the_maximum_a_credible_interval(tmp_path):
+    folder = Path(shutil.copytree(RELEASED / "batch", tmp_path / "batch"))
+    assert "0.67 (0.52 to 0.81)" in str(fracfit.load_result(folder))
+    table = folder / "batch.csv"
+    table.write_text(table.read_text().replace(",profile,", ",posterior,"))
+    text = str(fracfit.load_result(folder))
+    assert "(0.52 to 0.81)" in text and "0.67" not in text
+    assert fracfit.report(folder).is_file()

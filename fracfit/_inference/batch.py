@@ -12,13 +12,13 @@ from fracfit._errors import FracfitError
 from fracfit._inference.fit.fitting import fit_study
 from fracfit._parallel import Runner
 from fracfit._results.batch import Batch, BatchTables
-from fracfit._results.fit import Fit
+from fracfit._results.fit import Fit, Pieces
 from fracfit._study.study import Study
 
 Outcome = Fit | str  # a fit, or why there is none
 _BLANK_ROW = {
     **dict.fromkeys(("fit", "study", "country", "start", "end", "solver", "status"), ""),
-    **dict.fromkeys(("alpha", "low", "high"), np.nan),
+    **dict.fromkeys(("alpha", "median", "low", "high"), np.nan),
     "interval": "",
     **dict.fromkeys(("log_likelihood", "gain"), np.nan),
     **dict.fromkeys(("n_observations", "warnings"), 0),
@@ -60,6 +60,7 @@ def batch_of(entries: Sequence[Entry], seed: int) -> Batch:
         n_fits=len(entries),
         n_failed=len(entries) - len(fits),
         credits=sorted({fit.study.dataset.provenance.credit for _, fit in fits} - {""}),
+        pieces={label: pieces for label, fit in fits if len(pieces := _pieces(fit)) > 1},
         warnings=list(_warnings(table)),
         seed=seed,
         tables=BatchTables(batch=table, warnings=pd.DataFrame(remarks, columns=["fit", "warning"])),
@@ -96,12 +97,24 @@ def _order(fit: Fit) -> dict[str, object]:
 
 
 def _alpha(fit: Fit) -> dict[str, object]:
-    """The best fit's alpha, with the posterior's central 95%, or else the profile likelihood's interval."""
+    """The best fit's alpha; and the posterior's median and central 95%, or else the profile likelihood's interval."""
     if "alpha" in fit.fixed:
         return {"alpha": fit.fixed["alpha"], "interval": "fixed"}
-    if (alpha := fit.parameters.get("alpha")) and (ends := alpha.interval()):
-        return {"alpha": alpha.estimate, "low": ends.low, "high": ends.high, "interval": alpha.interval_kind}
-    return {}
+    alpha = fit.parameters.get("alpha")
+    if alpha is None or (ends := alpha.posterior or alpha.profile) is None:
+        return {}
+    median = alpha.posterior.median if alpha.posterior else np.nan
+    return {
+        "alpha": alpha.estimate,
+        "median": median,
+        "low": ends.low,
+        "high": ends.high,
+        "interval": alpha.pair().kind,
+    }
+
+
+def _pieces(fit: Fit) -> Pieces:
+    return list(fit.parameters["alpha"].pair().pieces) if "alpha" in fit.parameters else []
 
 
 def _warnings(table: pd.DataFrame) -> Iterator[Diagnostic]:

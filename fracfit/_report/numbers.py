@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -55,9 +56,22 @@ def interval(low: float | None, high: float | None) -> str:
     return f"{supported(low, low, high)} to {supported(high, low, high)}"
 
 
-def estimate(value: float | None, low: float | None, high: float | None) -> str:
-    """0.610 (0.592 to 0.628), or the value alone if there is no interval."""
-    span = interval(low, high)
+def in_pieces(pieces: Sequence[tuple[float, float]], shown: Callable[[float], str]) -> str:
+    """0.71 to 0.74, and just at 1. `shown` writes one end."""
+    texts = []
+    for low, high in pieces:
+        if len(pieces) > 1 and shown(low) == shown(high):
+            texts.append(f"just at {'1' if high == 1 else shown(high)}")
+        else:
+            texts.append(f"{shown(low)} to {shown(high)}")
+    return ", and ".join(texts)
+
+
+def estimate(
+    value: float | None, low: float | None, high: float | None, pieces: Sequence[tuple[float, float]] = ()
+) -> str:
+    """0.610 (0.592 to 0.628), or the value alone if there is no interval. Any `pieces` stand in place of the ends."""
+    span = in_pieces(pieces, lambda end: supported(end, low, high)) or interval(low, high)
     return supported(value, low, high) + ("" if span == MISSING else f" ({span})")
 
 

@@ -28,6 +28,8 @@ def findings(profiles: Profiles) -> list[str]:
     }
     groups = {status: table["parameter"][table["determined"] == status] for status in sentences}
     found = [sentences[status].format(numbers.listed(names)) for status, names in groups.items() if len(names)]
+    if profiles.pieces:
+        found.append(f"For {numbers.listed(profiles.pieces)}, the values that fit well lie in separate pieces.")
     return [found[0].replace("They", "The data", 1), *found[1:], "The intervals hold only for this model and window."]
 
 
@@ -87,13 +89,16 @@ def _draw_parameter(ax: Axes, profiles: Profiles, name: str) -> None:
 
 
 def _table(profiles: Profiles) -> pd.DataFrame:
-    table, study = profiles.tables.profile, profiles.study
-    shown = [
-        f"{study.clock.date(value)} ({study.clock.date(low)} to {study.clock.date(high)})"
-        if study.parameters[name].is_date
-        else numbers.estimate(value, low, high)
-        for name, value, low, high in table[["parameter", "estimate", "low", "high"]].to_numpy()
-    ]
+    table = profiles.tables.profile
+    shown = [_estimate(profiles, *row) for row in table[["parameter", "estimate", "low", "high"]].to_numpy()]
     return pd.DataFrame(
         {"parameter": table["parameter"], "estimate (95% interval)": shown, "determined": table["determined"]}
     )
+
+
+def _estimate(profiles: Profiles, name: str, value: float, low: float, high: float) -> str:
+    pieces = profiles.pieces.get(name, [])
+    if not profiles.study.parameters[name].is_date:
+        return numbers.estimate(value, low, high, pieces)
+    date = profiles.study.clock.date
+    return f"{date(value)} ({numbers.in_pieces(pieces or [(low, high)], date)})"

@@ -3,8 +3,10 @@
 from typing import Annotated
 
 import pandas as pd
+from pydantic import Field
 
 from fracfit._results.base import Finding, Tables, columns
+from fracfit._results.fit import Pieces
 
 
 class BatchTables(Tables):
@@ -13,11 +15,22 @@ class BatchTables(Tables):
 
 
 class Batch(Finding):
-    """Each fit is a finding of its own, in the folder that its row names. `credits` are those of the data."""
+    """Each fit is a finding of its own, in the folder that its row names. `credits` are those of the data.
+
+    `pieces` has the profile intervals of alpha that are in two or more, by fit. The table has their outermost ends.
+    """
 
     kind = "batch"
 
     n_fits: int
     n_failed: int
     credits: list[str]
+    pieces: dict[str, Pieces] = Field(default_factory=dict)
     tables: BatchTables
+
+    @property
+    def paired(self) -> pd.DataFrame:
+        """The main table, with the `value` of alpha that belongs to each interval. Older runs saved no median."""
+        table = self.tables.batch
+        medians = table.get("median", float("nan"))
+        return table.assign(value=table["alpha"].mask(table["interval"] == "posterior", medians))

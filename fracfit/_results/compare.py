@@ -13,7 +13,7 @@ _METHOD = ("solver", "mode", "terms")
 
 class ComparisonTables(Tables):
     compare: Annotated[pd.DataFrame, columns(*_METHOD, "days", "alpha", "log_likelihood", "valid_days", "note")]
-    parameters: Annotated[pd.DataFrame, columns(*_METHOD, "days", "parameter", "estimate", "low", "high")]
+    parameters: Annotated[pd.DataFrame, columns(*_METHOD, "days", "parameter", "estimate", "median", "low", "high")]
     curves: Annotated[pd.DataFrame, columns(*_METHOD, "days", "series", "t", "observed", "fitted")]
     errors: Annotated[pd.DataFrame, columns(*_METHOD, "t", "error")]
     costs: Annotated[pd.DataFrame, columns(*_METHOD, "accuracy", "numerical_error", "seconds_per_solve")]
@@ -36,6 +36,12 @@ class Comparison(StudyFinding):
     measured_at: dict[str, Number]
     starts: int
     tables: ComparisonTables
+
+    @property
+    def paired(self) -> pd.DataFrame:
+        """The table of parameters, with the `value` that belongs to each interval: the median, or else the maximum."""
+        table = self.tables.parameters
+        return table.assign(value=table["median"].fillna(table["estimate"]))
 
 
 class OperatorTables(Tables):

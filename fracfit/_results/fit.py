@@ -1,7 +1,9 @@
 """A fit, and the parts of one that other findings share."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -17,42 +19,86 @@ NOTICEABLY_NARROW = 1.2  # as a factor on an interval's width
 ORDINARY = "classical_"  # before the names of the arrays of the posterior with alpha = 1
 IntervalKind = Literal["posterior", "profile"]
 Span = tuple[float | None, float | None]
+Pieces = list[tuple[Number, Number]]  # the ends of each, in rising order
 Curves = Annotated[
     pd.DataFrame, columns("series", "date", "t", "days", "observed", "fitted", "classical", "low", "high", "residual")
 ]
 
 
 class Interval(Part):
-    """The ends of a 95% interval."""
+    """The outermost ends of a 95% profile interval. It has `pieces` only if there are two or more."""
 
     low: Number
     high: Number
+    pieces: Pieces = Field(default_factory=list)
+
+
+class Mode(Part):
+    """One mode's share of a posterior, and the median and central 95% of its own draws."""
+
+    share: Number
+    median: Number
+    low: Number
+    high: Number
+
+    @property
+    def pair(self) -> "Pair":
+        return Pair("posterior", self.median, [(self.low, self.high)])
 
 
 class Marginal(Part):
-    """A posterior's median and central 95%. A parameter also has its effective sample size and R-hat."""
+    """A posterior's median and central 95%. A parameter also has its effective sample size and R-hat.
+
+    An order has `modes`, the largest first, only if there are two or more.
+    """
 
     median: Number
     low: Number
     high: Number
     ess: float | None = None
     rhat: float | None = None
+    modes: list[Mode] = Field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A value with its own interval: the median with the credible one, or the maximum with the profile's.
+
+    The interval has one piece, several, or none if it is unknown.
+    """
+
+    kind: IntervalKind
+    value: float
+    pieces: Sequence[tuple[float, float]] = ()
+
+    @property
+    def span(self) -> Span:
+        """The outermost ends, or None for both if the interval has no width."""
+        if not self.pieces:
+            return None, None
+        low, high = self.pieces[0][0], self.pieces[-1][1]
+        return (low, high) if low < high else (None, None)
 
 
 class Estimate(Part):
-    """A quantity at the best fit, with the intervals that there are."""
+    """A quantity at the best fit, with the intervals that there are. To quote it with one, take a `pair`."""
 
     estimate: Number
     posterior: Marginal | None = None
     profile: Interval | None = None
 
     @property
-    def interval_kind(self) -> IntervalKind:
-        return "posterior" if self.posterior else "profile"
+    def modes(self) -> list[Mode]:
+        return self.posterior.modes if self.posterior else []
 
-    def interval(self, kind: IntervalKind | None = None) -> Marginal | Interval | None:
-        """By default the posterior's, or else the profile likelihood's."""
-        return self.posterior if (kind or self.interval_kind) == "posterior" else self.profile
+    def pair(self, kind: IntervalKind | None = None) -> Pair:
+        """The posterior's, unless there is none or the profile likelihood's is asked for."""
+        posterior, profile = self.posterior, self.profile
+        if kind != "profile" and posterior and math.isfinite(posterior.median):
+            return Pair("posterior", posterior.median, [(posterior.low, posterior.high)])
+        if profile:
+            return Pair("profile", self.estimate, profile.pieces or [(profile.low, profile.high)])
+        return Pair("profile", self.estimate)
 
 
 class Parameter(Estimate):
@@ -226,10 +272,9 @@ class BestFit(StudyFinding, OptimumSummary):
         names = self.study.orders
         return " = ".join([*names, "1"]) if len(names) <= 2 else "orders = 1"
 
-    def span(self, name: str, kind: IntervalKind | None = None) -> Span:
+    def span(self, name: str) -> Span:
         """The ends of a quantity's interval, or None for both if it has none with a width."""
-        ends = self.quantities[name].interval(kind)
-        return (ends.low, ends.high) if ends and ends.low < ends.high else (None, None)
+        return self.quantities[name].pair().span
 
     def is_date(self, name: str) -> bool:
         return name in self.study.parameters and self.study.parameters[name].is_date

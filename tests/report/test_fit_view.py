@@ -23,9 +23,9 @@ from fracfit._report.fit.draws import corner_names
 from fracfit._report.fit.methods import methods_section
 from fracfit._report.fit.solutions import curves_at_orders, state_paths
 from fracfit._report.fit.summary import answer, split_warnings
-from fracfit._report.fit.tables import models_table
+from fracfit._report.fit.tables import estimates_table, models_table
 from fracfit._report.page import Listing, Picture, Table
-from fracfit._results.fit import Interval, Marginal, OrderStatement, Sampler
+from fracfit._results.fit import Estimate, Interval, Marginal, Mode, OrderStatement, Sampler
 from fracfit._study.files import MODELS
 
 SERIES = "$x_$ <b>"
@@ -158,6 +158,10 @@ def test_an_order_for_each_state(cases):
         r"a$_{\mathrm{S}}$",
         r"a$_{\mathrm{I}}$",
     ]
+    modes = [Mode(share=0.7, median=0.8, low=0.7, high=0.9), Mode(share=0.3, median=0.4, low=0.3, high=0.5)]
+    split = changed(fit.parameters["a_I"], posterior=changed(fit.parameters["a_I"].posterior, modes=modes))
+    figure = picture(changed(fit, parameters=fit.parameters | {"a_I": split}), "order").figure
+    assert list(figure.axes[0].lines[0].get_xdata()[1:]) == [0.8, 0.4]
 
 
 def test_dates_are_shown_as_dates_and_weekdays_stay_out_of_the_corner(cases):
@@ -239,10 +243,63 @@ def test_a_reason_to_believe_nothing_comes_first(fit):
     assert "did not converge" in methods(both)["methods.tex"]
 
 
+def with_alpha(fit, **fields):
+    return changed(fit, parameters=fit.parameters | {"alpha": changed(fit.parameters["alpha"], **fields)})
+
+
+def picture(fit, name):
+    return next(one for one in blocks(fit, Picture) if one.name == name)
+
+
+def marks(ax, style):
+    """Where the vertical lines of that style are."""
+    vertical = [line for line in ax.lines if len(set(line.get_xdata())) == 1]
+    return [line.get_xdata()[0] for line in vertical if line.get_linestyle() == style]
+
+
 def test_a_credible_interval_does_not_hide_that_one_is_possible(fit):
-    sampled = with_draws(fit)
-    alpha = changed(sampled.parameters["alpha"], profile=Interval(low=0.7, high=1.0))
-    assert answer(changed(sampled, parameters=sampled.parameters | {"alpha": alpha}))[0].endswith("1 is not ruled out.")
+    posterior = Marginal(median=0.85, low=0.68, high=0.99)
+    both = with_alpha(with_draws(fit), estimate=0.86, posterior=posterior, profile=Interval(low=0.7, high=1.0))
+    assert "alpha is 0.85 (95% credible interval 0.68 to 0.99). " in said(both)
+    assert "0.86 (95% profile-likelihood interval 0.70 to 1.00), so 1 is not ruled out." in said(both)
+
+
+def test_a_maximum_far_from_the_median_is_named_with_its_own_interval(fit):
+    posterior = Marginal(median=0.31, low=0.21, high=0.81)
+    far = with_alpha(with_draws(fit), estimate=1.0, posterior=posterior, profile=Interval(low=0.22, high=1.0))
+    assert "alpha is 0.31 (95% credible interval 0.21 to 0.81)" in said(far)
+    assert "maximum is at alpha = 1.00 (95% profile-likelihood interval 0.22 to 1.00)" in said(far)
+    assert "maximum" not in said(with_draws(fit))
+    assert estimates_table(far, ["alpha"]).iloc[0].tolist()[:4] == ["alpha", "0.31", "0.21 to 0.81", "1.00"]
+    left, right = picture(far, "order").figure.axes
+    assert (marks(left, "-"), marks(left, ":")) == ([0.31], [0.21, 0.81])
+    assert (marks(right, "-"), marks(right, ":")) == ([1.0], [0.22, 1.0])
+
+
+@pytest.mark.parametrize(
+    ("median", "low", "high", "text"),
+    [(5.9, 5.1, 6.5, "R0 is 5.9 (95% credible interval 5.1 to 6.5)."), (None, None, None, "R0 is 8.4.")],
+)
+def test_r0_is_its_median_if_it_has_one(fit, median, low, high, text):
+    r0 = Estimate(estimate=8.4, posterior=Marginal(median=median, low=low, high=high))
+    assert text in said(changed(with_draws(fit), derived={"R0": r0}))
+
+
+def test_each_mode_is_said_and_drawn(fit):
+    modes = [Mode(share=0.92, median=0.97, low=0.82, high=0.999), Mode(share=0.08, median=0.23, low=0.13, high=0.37)]
+    two = with_alpha(with_draws(fit), posterior=Marginal(median=0.96, low=0.2, high=0.999, modes=modes))
+    assert "92% of it has the median 0.97 (95% credible interval 0.82 to 1.00)" in said(two)
+    assert "8% of it has the median 0.23 (95% credible interval 0.13 to 0.37)" in said(two)
+    ax = picture(two, "order").figure.axes[0]
+    assert (marks(ax, "-"), marks(ax, ":")) == ([0.97, 0.23], [0.82, 0.999, 0.13, 0.37])
+    assert [text.get_text().partition(":")[0] for text in ax.get_legend().get_texts()] == ["92%", "8%"]
+
+
+def test_the_line_of_a_state_lies_in_its_band(fit):
+    moved = with_alpha(with_draws(fit), estimate=0.5)
+    ax = picture(moved, "states").figure.axes[0]
+    x, y = ax.lines[0].get_xydata()[40]
+    assert ax.collections[0].get_paths()[0].contains_point((x, y))
 
 
 def test_only_warnings_that_leave_the_answer_alone_are_moved_down(fit):

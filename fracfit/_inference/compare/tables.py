@@ -11,11 +11,11 @@ from fracfit._study.study import Study
 _LABELS = ["solver", "mode", "terms"]
 _COLUMNS = [
     *_LABELS,
-    *("days", "n_observations", "alpha", "alpha_low", "alpha_high", "log_likelihood", "aic", "rmse"),
+    *("days", "n_observations", "alpha", "alpha_median", "alpha_low", "alpha_high", "log_likelihood", "aic", "rmse"),
     *("accuracy", "numerical_error", "seconds_per_solve", "seconds_per_fit"),
     *("valid_days", "abm_alpha", "abm_log_likelihood"),
 ]
-_ENDS = ("low", "high")
+_INTERVAL = ("median", "low", "high")
 
 
 def main_table(study: Study, entries: Sequence[Entry]) -> pd.DataFrame:
@@ -39,7 +39,7 @@ def parameters_table(entries: Sequence[Entry]) -> pd.DataFrame:
         if (fit := entry.fit)
         for name in fit.maximum.best.free
     ]
-    return pd.DataFrame(rows, columns=[*_LABELS, "days", "parameter", "estimate", "median", *_ENDS, "ess", "rhat"])
+    return pd.DataFrame(rows, columns=[*_LABELS, "days", "parameter", "estimate", *_INTERVAL, "ess", "rhat"])
 
 
 def curves_table(entries: Sequence[Entry]) -> pd.DataFrame:
@@ -71,4 +71,4 @@ def _summary(fit: Fit) -> dict[str, float]:
 
 def _estimate(fit: Fit, name: str) -> dict[str, float]:
     interval = fit.intervals.get(name, {})
-    return {name: fit.values.get(name, np.nan)} | {f"{name}_{end}": interval.get(end, np.nan) for end in _ENDS}
+    return {name: fit.values.get(name, np.nan)} | {f"{name}_{key}": interval.get(key, np.nan) for key in _INTERVAL}

@@ -32,7 +32,7 @@ def derived_quantities(study: Study, values: Mapping[str, Any]) -> dict[str, flo
 
 def derived_estimates(study: Study, values: dict[str, float], posterior: Posterior | None) -> dict[str, Estimate]:
     drawn = derived_quantities(study, values | posterior.columns) if posterior else {}
-    marginals = {name: Marginal(**central(np.atleast_1d(draws))) for name, draws in drawn.items()}
+    marginals = {name: Marginal.model_validate(central(np.atleast_1d(draws))) for name, draws in drawn.items()}
     return {
         name: Estimate(estimate=float(value), posterior=marginals.get(name))
         for name, value in derived_quantities(study, values).items()

@@ -10,7 +10,9 @@ from fracfit._inference.checks.identifiability import flat_directions, prior_onl
 from fracfit._inference.checks.residuals import misfits
 from fracfit._inference.fit.answer import answer_of, rt_at_an_order, weight_of_memory
 from fracfit._inference.fitted import Fitted, classical_summary, optimum_summary
+from fracfit._inference.optimum.profile import Profile
 from fracfit._inference.posterior.draws import Posterior, central
+from fracfit._inference.posterior.modes import split_by_mode
 from fracfit._results.fit import (
     ORDINARY,
     ClassicalFit,
@@ -23,6 +25,7 @@ from fracfit._results.fit import (
     Identifiability,
     Interval,
     Marginal,
+    Mode,
     OrderStatement,
     Parameter,
     Sampler,
@@ -83,15 +86,20 @@ def _classical(fit: Fitted, ordinary: Fitted | None) -> ClassicalFit | None:
 
 
 def _parameter(fit: Fitted, name: str) -> Parameter:
-    stated, posterior, profile = fit.study.parameters[name], fit.posterior, fit.maximum.profile
-    ends = profile.interval() if profile and profile.name == name else None
+    stated, profile = fit.study.parameters[name], fit.maximum.profile
     return Parameter(
         estimate=fit.values[name],
-        posterior=_marginal(posterior, name) if posterior else None,
-        profile=Interval(low=ends[0], high=ends[1]) if ends else None,
+        posterior=_marginal(fit.posterior, name, is_order=name in fit.study.orders) if fit.posterior else None,
+        profile=_interval(profile) if profile and profile.name == name else None,
         bounds=stated.bounds,
         prior=str(stated.prior),
     )
+
+
+def _interval(profile: Profile) -> Interval:
+    low, high = profile.interval()
+    pieces = profile.pieces()
+    return Interval(low=low, high=high, pieces=pieces if len(pieces) > 1 else [])
 
 
 def _drift(fit: Fitted, checked: Fitted) -> Drift | None:
@@ -104,8 +112,19 @@ def _drift(fit: Fitted, checked: Fitted) -> Drift | None:
     return Drift(curves=curves, gain=finer.gain, shift=finer.shift)
 
 
-def _marginal(posterior: Posterior, name: str) -> Marginal:
-    return Marginal(**central(posterior.columns[name]), ess=posterior.ess[name], rhat=posterior.rhat[name])
+def _marginal(posterior: Posterior, name: str, is_order: bool = False) -> Marginal:
+    draws = posterior.columns[name]
+    ess = posterior.ess[name]
+    modes = modes_of(draws, ess) if is_order else []
+    return Marginal(**central(draws), ess=ess, rhat=posterior.rhat[name], modes=modes)
+
+
+def modes_of(draws: np.ndarray, ess: float) -> list[Mode]:
+    """The largest first, or none if there is only one."""
+    parts = sorted(split_by_mode(draws, ess), key=len, reverse=True)
+    if len(parts) == 1:
+        return []
+    return [Mode(share=part.size / draws.size, **central(part)) for part in parts]
 
 
 def _sampler(posterior: Posterior, *others: Posterior) -> Sampler:
@@ -132,7 +151,7 @@ def _table(quantities: dict[str, Estimate], classical: ClassicalFit | None) -> p
     at_one = classical.parameters if classical else {}
     rows = [
         {"parameter": name, "estimate": entry.estimate}
-        | {key: value for key, value in entry.interval() or () if value is not None}
+        | {key: value for key, value in entry.posterior or entry.profile or () if value is not None}
         | {"classical": at_one[name].estimate if name in at_one else np.nan}
         for name, entry in quantities.items()
     ]

@@ -68,7 +68,7 @@ def _agreement(comparison: Comparison) -> Iterator[str]:
         yield f"Only {names} fitted the {days}, so there is no other fit to compare it with."
         return
     height, alpha = (fits[column].max() - fits[column].min() for column in ("log_likelihood", "alpha"))
-    also = f", and their values of alpha by {_gap(alpha)}" if "alpha" in comparison.measured_at else ""
+    also = f", and their best values of alpha by {_gap(alpha)}" if "alpha" in comparison.measured_at else ""
     verdict = "reach the same fit" if comparison.agree else "do not reach the same fit"
     yield f"{names} {verdict} to all {days}: their log-likelihoods differ by {_gap(height)}{also}."
 
@@ -104,8 +104,9 @@ def _scope(comparison: Comparison) -> str:
 
 
 def _intervals(comparison: Comparison) -> str:
-    source = "posterior" if comparison.intervals == "posterior" else "profile-likelihood"
-    return f"Maximum-likelihood estimates, with 95% {source} intervals."
+    if comparison.intervals == "posterior":
+        return "Posterior medians, with 95% credible intervals."
+    return "Maximum-likelihood estimates, with 95% profile-likelihood intervals."
 
 
 def _validity(comparison: Comparison) -> str:

@@ -24,7 +24,7 @@ def methods_table(comparison: Comparison) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "method": label(row.solver),
-            "alpha": estimate(row.alpha, row.alpha_low, row.alpha_high),
+            "alpha": _alpha(comparison, row),
             "log-likelihood": decimals(row.log_likelihood, 3),
             "AIC": decimals(row.aic, 2),
             "RMSE": number(row.rmse, 4),
@@ -38,11 +38,11 @@ def methods_table(comparison: Comparison) -> pd.DataFrame:
 
 def estimates_table(comparison: Comparison) -> pd.DataFrame:
     """A row for each parameter and a column for each method, over the whole window."""
-    table, columns = comparison.tables.parameters, {}
+    table, columns = comparison.paired, {}
     table = table[(table["mode"] != "single") & (table["days"] == comparison.days)]
     for solver in whole_fits(comparison)["solver"]:
         own = table[table["solver"] == solver].drop_duplicates("parameter")
-        columns[label(solver)] = {row.parameter: estimate(row.estimate, row.low, row.high) for row in _rows(own)}
+        columns[label(solver)] = {row.parameter: estimate(row.value, row.low, row.high) for row in _rows(own)}
     return pd.DataFrame(columns).rename_axis("parameter").reset_index()
 
 
@@ -74,6 +74,13 @@ def single_fits_table(comparison: Comparison) -> pd.DataFrame:
 def notes(rows: pd.DataFrame) -> list[str]:
     """Each distinct note once, after the rows that it is about."""
     return [f"{_subject(part)}: {note}" for note, part in rows[rows["note"] != ""].groupby("note", sort=False)]
+
+
+def _alpha(comparison: Comparison, row: Any) -> str:
+    """That of a fit to the whole window."""
+    table = comparison.paired.query("parameter == 'alpha'")
+    own = table[(table["solver"] == row.solver) & (table["mode"] == row.mode) & (table["days"] == row.days)]
+    return estimate(own["value"].iloc[0] if len(own) else row.alpha, row.alpha_low, row.alpha_high)
 
 
 def _subject(rows: pd.DataFrame) -> str:

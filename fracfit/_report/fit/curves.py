@@ -157,5 +157,5 @@ def _per(fit: BestFit, name: str) -> str:
 
 def _label(fit: BestFit, labels: Labels) -> str:
     if len(fit.orders) == 1 and not fit.is_at_one:
-        return f"Fit, {labels.name(fit.orders[0])} = {best(fit, fit.orders[0])}"
+        return f"Best fit, {labels.name(fit.orders[0])} = {best(fit, fit.orders[0])}"
     return "Best fit" if fit.parameters else "Model"

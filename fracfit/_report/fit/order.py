@@ -1,24 +1,34 @@
 """The figure of what a fit says about its orders."""
 
+from itertools import cycle
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fracfit._report import figures
 from fracfit._report.fit.draws import draws_of
 from fracfit._report.labels import Labels
-from fracfit._results.fit import Fit, IntervalKind
+from fracfit._report.numbers import estimate
+from fracfit._results.fit import Fit, Marginal, Mode, Pair
 from fracfit._study.variations import unobserved_orders
 
 _DROP = 1.9207  # half the 95% point of chi-squared with one degree of freedom
+_BINS = 45
+_COLOURS = [colour for colour in figures.PALETTE if colour != figures.CLASSICAL]
 
 
 def order_figure(fit: Fit) -> Figure | None:
     """The posterior on the left and alpha's profile on the right, or the one of them that there is."""
-    posterior = _draw_posterior if len(fit.orders) == 1 else _draw_intervals
-    parts = [posterior] * fit.is_sampled + [_draw_profile] * (fit.tables.profile is not None)
+    parts = []
+    if fit.is_sampled:
+        parts.append(_draw_posterior if len(fit.orders) == 1 else _draw_intervals)
+    if fit.tables.profile is not None:
+        parts.append(_draw_profile)
     if not parts or not fit.orders:
         return None
-    figure, axes = figures.panels(1, len(parts), height=max(2.7, figures.forest_height(len(fit.orders))))
+    rows = sum(len(fit.parameters[name].modes) or 1 for name in fit.orders)
+    figure, axes = figures.panels(1, len(parts), height=max(2.7, figures.forest_height(rows)))
     for draw, ax in zip(parts, axes, strict=True):
         draw(ax, fit)
         ax.locator_params(axis="x", nbins=5)
@@ -28,16 +38,34 @@ def order_figure(fit: Fit) -> Figure | None:
 
 def _draw_posterior(ax: Axes, fit: Fit) -> None:
     name = fit.orders[0]
-    ax.hist(draws_of(fit, name).ravel(), 45, density=True, histtype="stepfilled", color=figures.FRACTIONAL, alpha=0.5)
-    _mark(ax, fit, name, "posterior")
-    ax.set_ylabel("Posterior density")
+    order = fit.parameters[name]
+    draws = draws_of(fit, name).ravel()
+    ax.hist(draws, _BINS, density=True, histtype="stepfilled", color=figures.FRACTIONAL, alpha=0.5)
+    ax.set(xlabel=figures.named(fit.study, name), ylabel="Posterior density")
+    if not order.modes:
+        _mark(ax, order.pair())
+        return
+    for mode, colour in zip(order.modes, cycle(_COLOURS)):
+        _mark(ax, mode.pair, colour, _mode_label(mode))
+    figures.legend(ax, 1)
+
+
+def _mode_label(mode: Mode) -> str:
+    return f"{mode.share:.0%}: median {estimate(mode.median, mode.low, mode.high)}"
 
 
 def _draw_intervals(ax: Axes, fit: Fit) -> None:
-    names = [name for name in fit.orders if name not in unobserved_orders(fit.study)]
-    rows = [marginal for name in names if (marginal := fit.parameters[name].posterior)]
-    names = list(map(Labels.of(fit.study).name, names))
-    figures.forest(ax, names, [r.median for r in rows], [r.low for r in rows], [r.high for r in rows])
+    """A row for each order, or for each of its modes."""
+    rows: list[tuple[str, Marginal | Mode]] = []
+    for name in fit.orders:
+        posterior = fit.parameters[name].posterior
+        if posterior is None or name in unobserved_orders(fit.study):
+            continue
+        label = Labels.of(fit.study).name(name)
+        rows += [(f"{label}, {mode.share:.0%}", mode) for mode in posterior.modes] or [(label, posterior)]
+    labels = [label for label, _ in rows]
+    parts = [part for _, part in rows]
+    figures.forest(ax, labels, [p.median for p in parts], [p.low for p in parts], [p.high for p in parts])
     ax.axvline(1, **figures.CLASSICAL_LINE)
     ax.set_xlabel("Order: posterior median and 95% interval")
 
@@ -48,16 +76,18 @@ def _draw_profile(ax: Axes, fit: Fit) -> None:
     drops = table["log_likelihood"] - fit.log_likelihood
     ax.plot(table["alpha"], drops, **figures.FRACTIONAL_LINE, marker="o", markersize=3)
     ax.axhline(-_DROP, **figures.GUIDE)
-    _mark(ax, fit, "alpha", "profile")
+    _mark(ax, fit.parameters["alpha"].pair("profile"))
     ax.set(
+        xlabel=figures.named(fit.study, "alpha"),
         ylabel="Log-likelihood, from the best",
         ylim=(min(max(drops.min(), -10), -_DROP) - 0.4, max(drops.max(), 0) + 0.4),
     )
 
 
-def _mark(ax: Axes, fit: Fit, name: str, kind: IntervalKind) -> None:
-    for end in fit.span(name, kind):
-        if end is not None:
-            ax.axvline(end, **figures.GUIDE)
-    ax.axvline(fit.quantities[name].estimate, color=figures.DATA, linewidth=1)
-    ax.set_xlabel(figures.named(fit.study, name))
+def _mark(ax: Axes, pair: Pair, colour: str = figures.DATA, label: str | None = None) -> None:
+    """A solid line at the value, and a dotted one at each end of its interval."""
+    guide: dict[str, Any] = figures.GUIDE | {"color": colour}
+    for ends in pair.pieces:
+        for end in ends:
+            ax.axvline(end, **guide)
+    ax.axvline(pair.value, color=colour, linewidth=1, label=label)

@@ -24,7 +24,7 @@ from fracfit._report.fit.tables import (
     models_table,
     priors_table,
 )
-from fracfit._report.fit.values import interval
+from fracfit._report.fit.values import stated
 from fracfit._report.labels import Verbatim
 from fracfit._report.numbers import count, listed
 from fracfit._report.page import Block, Bullets, Picture, Section, Table
@@ -136,10 +136,10 @@ def _estimates_of(fit: Fit, names: list[str], model: str = "") -> Table | None:
     vague = [name for name in vague if name in names]
     caption = _joined(
         model,
-        "The best fit maximises the likelihood." if fit.parameters else "Derived from the fixed values.",
-        fit.drift and "With drift, that is the likelihood integrated over the curves, and weighted by the priors.",
         fit.is_sampled and "The median and the central 95% interval are the posterior's.",
         fit.is_unconverged and "The sampler has not converged, so they are not reliable.",
+        "The best fit maximises the likelihood." if fit.parameters else "Derived from the fixed values.",
+        fit.drift and "With drift, that is the likelihood integrated over the curves, and weighted by the priors.",
         not fit.is_sampled
         and fit.tables.profile is not None
         and "The interval of alpha is from its profile likelihood.",
@@ -160,17 +160,32 @@ def _fixed(fit: Fit) -> Table | None:
 
 
 def _order(fit: Fit) -> Picture | None:
-    figure, profiled = order_figure(fit), fit.tables.profile is not None
-    near_one = any((fit.span(name, "posterior")[1] or 0) > 0.98 for name in fit.orders)
+    if (figure := order_figure(fit)) is None:
+        return None
     caption = _joined(
-        fit.is_sampled and f"The posterior of {listed(fit.orders)}, for this model alone.",
-        profiled and "The profile likelihood is the best log-likelihood at each alpha, and needs no prior for it.",
-        profiled and f"It gives the 95% interval {interval(fit, 'alpha', 'profile')}.",
-        (profiled or len(fit.orders) == 1)
-        and "The solid line is the best fit, and dotted lines bound the 95% interval.",
-        near_one and "A central posterior interval never includes the bound 1, so it cannot rule that value out.",
+        fit.is_sampled and _of_the_posterior(fit), fit.tables.profile is not None and _of_the_profile(fit)
     )
-    return Picture("order", figure, caption, "The values of the order that the data support") if figure else None
+    return Picture("order", figure, caption, "The values of the order that the data support")
+
+
+def _of_the_posterior(fit: Fit) -> str:
+    is_lone = len(fit.orders) == 1
+    has_modes = any(fit.parameters[name].modes for name in fit.orders)
+    near_one = any((fit.span(name)[1] or 0) > 0.98 for name in fit.orders)
+    return _joined(
+        f"The posterior of {listed(fit.orders)}, for this model alone.",
+        has_modes and "Each mode is shown with its share, and with its own median and 95% credible interval.",
+        is_lone and "A solid line is a median, and dotted lines bound its credible interval.",
+        near_one and "A credible interval never includes the bound 1, so it cannot rule that value out.",
+    )
+
+
+def _of_the_profile(fit: Fit) -> str:
+    maximum = stated(fit, "alpha", fit.parameters["alpha"].pair("profile"))
+    return (
+        "The profile likelihood is the best log-likelihood at each alpha, and needs no prior for it. "
+        f"Its solid line is the maximum, {maximum}, and dotted lines bound that interval."
+    )
 
 
 def _corner(fit: Fit) -> Picture | None:

@@ -41,10 +41,10 @@ def states_picture(fit: Fit) -> Picture | None:
     for ax in axes[len(names) :]:
         ax.remove()
     sentences = [
-        f"The states at the best fit{', each summed over space' * bool(model.space)}.",
-        f"The bands hold the central 95% of {len(drawn)} posterior draws."
+        f"The states, as the median and the central 95% of {len(drawn)} posterior draws."
         if len(drawn)
-        else "No posterior gives them bands.",
+        else "The states at the best fit. No posterior gives them bands.",
+        "Each is summed over space." if model.space else "",
         "The sampler has not converged, so the bands are not reliable." * fit.is_unconverged,
         "A state that was not observed rests on the model and its fixed values as much as on the data.",
         f"Shown are {len(names)} of the {len(everything)}, the infected first." * (len(names) < len(everything)),
@@ -70,7 +70,8 @@ def state_paths(fit: Fit, names: list[str], t: Array) -> tuple[Array, Array]:
 def _draw_state(ax: Axes, x: Array, best: Array, drawn: Array) -> None:
     if len(drawn):
         ax.fill_between(x, *np.quantile(drawn, [0.025, 0.975], axis=0), **figures.BAND)
-    ax.plot(x, best, color=figures.FRACTIONAL, linewidth=1.4)
+    line = np.median(drawn, axis=0) if len(drawn) else best
+    ax.plot(x, line, color=figures.FRACTIONAL, linewidth=1.4)
     ax.locator_params(axis="y", nbins=3)
     ax.tick_params(labelsize=8)
     figures.plain_ticks(ax.yaxis, short=True)

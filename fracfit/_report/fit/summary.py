@@ -6,13 +6,14 @@ from fracfit._report.fit.values import stated
 from fracfit._report.numbers import count, decimals, exact, is_finite, listed, number
 from fracfit._report.sections import window
 from fracfit._report.verdict import order_statement
-from fracfit._results.fit import NOTICEABLY_NARROW, Fit
+from fracfit._results.fit import NOTICEABLY_NARROW, Estimate, Fit
 from fracfit._study.study import Drift
 from fracfit._study.totals import premises, running_totals
 from fracfit._study.variations import unobserved_orders
 
 _NOTHING = 0.05  # a gain in log-likelihood that rounds to zero
 _CHANCE = 1.353  # half of 2.706, the likelihood ratio's 5% point when one parameter is tested on its boundary
+_FAR = 0.25  # of a 95% interval's width: about one standard deviation
 _FEW_LEFT_OUT, _MANY_REPORTS = 2, 50
 _FEATURES = {
     "weekday": "weekday effects",
@@ -64,22 +65,63 @@ def _order(fit: Fit) -> str:
 
 def _estimate(fit: Fit) -> str:
     idle = [name for name in unobserved_orders(fit.study) if name in fit.orders]
-    unseen = f" No observation depends on {listed(idle)}, which cannot be estimated." if idle else ""
-    each = listed([f"{name} is {stated(fit, name)}" for name in fit.orders if name not in idle])
-    return (f"For this model alone, {each}{_reservation(fit)}." * bool(each) + unseen).strip()
+    names = [name for name in fit.orders if name not in idle]
+    sentences = []
+    if names:
+        each = listed(f"{name} is {stated(fit, name, fit.parameters[name].pair())}" for name in names)
+        reservation = _vagueness(fit) or ("" if fit.is_sampled else _at_the_bounds(fit))
+        sentences.append(f"For this model alone, {each}{reservation}.")
+    if fit.is_sampled:
+        sentences += [_modes(fit, name) for name in names]
+        sentences.append(_maximum(fit, names))
+    if idle:
+        sentences.append(f"No observation depends on {listed(idle)}, which cannot be estimated.")
+    return " ".join(filter(None, sentences))
 
 
-def _reservation(fit: Fit) -> str:
-    """The strongest reason not to take the estimate at its word."""
+def _modes(fit: Fit, name: str) -> str:
+    if not (modes := fit.parameters[name].modes):
+        return ""
+    each = listed(f"{mode.share:.0%} of it has the median {stated(fit, name, mode.pair)}" for mode in modes)
+    return f"The posterior of {name} has {len(modes)} modes: {each}."
+
+
+def _maximum(fit: Fit, names: list[str]) -> str:
+    """The likelihood's maximum with its own interval, where that tells what the posterior does not."""
+    reservation = _at_the_bounds(fit)
+    told = [name for name in names if reservation or _is_far_from_the_median(fit.parameters[name])]
+    if not told:
+        return ""
+    each = listed(f"{name} = {stated(fit, name, fit.parameters[name].pair('profile'))}" for name in told)
+    return f"The likelihood's maximum is at {each}{reservation}."
+
+
+def _is_far_from_the_median(order: Estimate) -> bool:
+    if (posterior := order.posterior) is None:
+        return False
+    is_inside = posterior.low <= order.estimate <= posterior.high
+    return not is_inside or abs(order.estimate - posterior.median) > _FAR * (posterior.high - posterior.low)
+
+
+def _vagueness(fit: Fit) -> str:
+    """The strongest reason not to take any estimate of the orders at its word."""
     vague = {*fit.identifiability.prior_only, *(name for flat in fit.identifiability.flat_directions for name in flat)}
-    lone = fit.orders[0] if len(fit.orders) == 1 else None
-    reasons = {
-        "but the data do not determine it" if lone else "but the data do not determine them all": vague & {*fit.orders},
-        "but that is a bound, and not set by the data": lone in fit.on_bound and not fit.is_at_one,
-        "but beside a drifting rate one series says little about it": fit.drift and len(fit.series) == 1,
-        "and 1 is not ruled out": lone and not fit.is_at_one and fit.span(lone, "profile")[1] == 1,
-    }
-    return next((f", {text}" for text, holds in reasons.items() if holds), "")
+    if not vague.isdisjoint(fit.orders):
+        return f", but the data do not determine {'it' if len(fit.orders) == 1 else 'them all'}"
+    if fit.drift and len(fit.series) == 1:
+        return ", but beside a drifting rate one series says little about it"
+    return ""
+
+
+def _at_the_bounds(fit: Fit) -> str:
+    """What holds for a lone order's maximum and profile interval, and so may follow only those."""
+    if len(fit.orders) != 1 or fit.is_at_one:
+        return ""
+    name = fit.orders[0]
+    if name in fit.on_bound:
+        return ", but that is a bound, and not set by the data"
+    _, high = fit.parameters[name].pair("profile").span
+    return ", so 1 is not ruled out" if high == 1 else ""
 
 
 def _reproduction(fit: Fit) -> str:
@@ -93,13 +135,16 @@ def _reproduction(fit: Fit) -> str:
         )
         sentences.append(growth_sentence(fit.study, fit.tables.growth))
     is_telling = all(one.code not in ("r0_far_from_start", "recurring_waves") for one in fit.warnings)
-    if "R0" in fit.quantities and is_finite(fit.quantities["R0"].estimate) and is_telling:
+    if "R0" in fit.quantities and is_finite((r0 := fit.quantities["R0"].pair()).value) and is_telling:
         where = "At the start" if fit.drift else "In this model"
-        sentences.append(f"{where}, the basic reproduction number R0 is {stated(fit, 'R0')}.")
+        sentences.append(f"{where}, the basic reproduction number R0 is {stated(fit, 'R0', r0)}.")
     if sentences and fit.is_ordinary:
         weight = f"; the intervals allow a {fit.weight_of_memory:.0%} chance of memory" * bool(fit.weight_of_memory)
         sentences.append(f"These come from the ordinary model, with {fit.rival_name}{weight}.")
-    return " ".join(filter(None, [*sentences, *assumptions(fit.study, fit.answer.estimates)])) if sentences else ""
+    if not sentences:
+        return ""
+    quoted = {name: entry.pair().value for name, entry in fit.answer.parameters.items()}
+    return " ".join(filter(None, [*sentences, *assumptions(fit.study, quoted)]))
 
 
 def _with_memory(fit: Fit) -> str:

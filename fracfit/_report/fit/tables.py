@@ -75,19 +75,19 @@ def _optimum(optimum: OptimumSummary, free: int) -> dict[str, str]:
 
 
 def _estimate(fit: Fit, name: str) -> dict[str, str]:
-    posterior, span = fit.quantities[name].posterior, fit.span(name)
+    """The interval follows the value that it belongs to."""
+    pair = fit.quantities[name].pair()
+    span = pair.span
+    if fit.is_sampled:
+        median = shown(fit, name, pair.value, span) if None not in span else MISSING
+        own = {"median": median, "95% interval": interval(fit, name, pair), "best fit": best(fit, name)}
+    else:
+        own = {"best fit": best(fit, name), "95% interval": interval(fit, name, pair)}
     rival = fit.rival.parameters[name].estimate if fit.rival and name in fit.rival.parameters else None
     low, high = span
     is_inside = rival is not None and low is not None and high is not None and low <= rival <= high
-    return {
-        "name": name,
-        "best fit": best(fit, name),
-        "median": shown(fit, name, posterior.median, span) if posterior and None not in span else MISSING,
-        "95% interval": interval(fit, name),
-        f"with {fit.rival_name}": shown(
-            fit, name, rival, span if is_inside and name not in fit.orders else (None, None)
-        ),
-    }
+    digits = span if is_inside and name not in fit.orders else (None, None)
+    return {"name": name, **own, f"with {fit.rival_name}": shown(fit, name, rival, digits)}
 
 
 def _description(fit: Fit, name: str) -> dict[str, str]:

@@ -1,7 +1,9 @@
 """A fit's quantities as text."""
 
 from fracfit._report import numbers
-from fracfit._results.fit import BestFit, IntervalKind, Span
+from fracfit._results.fit import BestFit, Pair, Span
+
+_INTERVALS = {"posterior": "95% credible interval", "profile": "95% profile-likelihood interval"}
 
 
 def shown(fit: BestFit, name: str, value: float | None, span: Span = (None, None)) -> str:
@@ -15,13 +17,15 @@ def best(fit: BestFit, name: str) -> str:
     return shown(fit, name, fit.quantities[name].estimate, fit.span(name))
 
 
-def interval(fit: BestFit, name: str, kind: IntervalKind | None = None) -> str:
-    span = fit.span(name, kind)
-    return numbers.MISSING if None in span else " to ".join(shown(fit, name, end, span) for end in span)
+def interval(fit: BestFit, name: str, pair: Pair) -> str:
+    if None in pair.span:
+        return numbers.MISSING
+    return numbers.in_pieces(pair.pieces, lambda end: shown(fit, name, end, pair.span))
 
 
-def stated(fit: BestFit, name: str) -> str:
-    """With its interval, if it has one: the posterior's, or else the profile likelihood's."""
-    kind = "credible" if fit.quantities[name].interval_kind == "posterior" else "profile-likelihood"
-    span = interval(fit, name)
-    return best(fit, name) + ("" if span == numbers.MISSING else f" (95% {kind} interval {span})")
+def stated(fit: BestFit, name: str, pair: Pair) -> str:
+    """0.31 (95% credible interval 0.21 to 0.81), or the value alone if it has no interval."""
+    value = shown(fit, name, pair.value, pair.span)
+    if None in pair.span:
+        return value
+    return f"{value} ({_INTERVALS[pair.kind]} {interval(fit, name, pair)})"
