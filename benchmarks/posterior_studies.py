@@ -16,6 +16,7 @@ from fracfit import Study
 
 FILES = Path(__file__).resolve().parents[1] / "tests" / "inference" / "posteriors"
 TWO_MODES = FILES / "two_modes.toml"
+KNOWN = {"gamma": 0.88, "kappa": 0.5, "theta": 30}  # these leave five of its parameters
 EVE = pd.Timestamp("2021-01-03")  # the day before t = 0
 DAILY, WEEKLY = 1, 7
 
@@ -101,12 +102,18 @@ def two_modes(overrides: Table | None = None) -> Study:
     return fracfit.load_study(TWO_MODES, overrides)
 
 
-def two_modes_redrawn(truth: Table, weeks: int, seed: int, overrides: Table | None = None) -> Study:
-    """The same model and priors, on another outbreak."""
-    table = pd.DataFrame({"week": np.arange(1, weeks + 1), "cases": 100 + 37 * np.arange(weeks) % 23})
-    objective = fracfit.Objective(fracfit.load_study(TWO_MODES, data=table))
-    table["cases"] = objective.predict(truth, seed=seed)["simulated"].to_numpy()
-    return fracfit.load_study(TWO_MODES, overrides, data=table)
+def two_modes_redrawn() -> Study:
+    """Another outbreak, drawn from the low mode."""
+    table = pd.DataFrame({"week": np.arange(1, 21), "cases": 100 + 37 * np.arange(20) % 23})
+    objective = fracfit.Objective(fracfit.load_study(TWO_MODES, KNOWN, data=table))
+    truth = {"alpha": 0.244, "beta0": 5.112, "delta": 0.014, "p": 0.014, "I0": 690.637}
+    table["cases"] = objective.predict(truth, seed=10)["simulated"].to_numpy()
+    return fracfit.load_study(TWO_MODES, KNOWN, data=table)
+
+
+def split_interval(overrides: Table | None = None) -> Study:
+    """A narrow mode at an order of 0.72, and a small one at 1."""
+    return fracfit.load_study(FILES / "split_interval.toml", overrides)
 
 
 def sir_three() -> Study:
@@ -265,11 +272,11 @@ def swapped_orders() -> Study:
 STUDIES: dict[str, Callable[[], Study]] = {
     "two_modes": two_modes,
     "two_modes_even": partial(two_modes, {"parameters.alpha.prior": "exponential(4)"}),
-    "two_modes_five": partial(
-        two_modes, {"gamma": 0.88, "kappa": 0.5, "theta": 30, "parameters.alpha.prior": "uniform"}
-    ),
+    "two_modes_five": partial(two_modes, KNOWN),
+    "two_modes_redrawn": two_modes_redrawn,
     "two_compartments": partial(fracfit.load_study, "two-compartment", data=FILES / "two_compartments.csv"),
-    "split_interval": partial(fracfit.load_study, FILES / "split_interval.toml"),
+    "split_interval": split_interval,
+    "split_informed": partial(split_interval, {"parameters.alpha.prior": "normal(1, 0.12)"}),
     "swapped_orders": swapped_orders,
     "swapped_rates": swapped_rates,
     "two_dates": two_dates,
