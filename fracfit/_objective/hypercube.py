@@ -11,6 +11,9 @@ from fracfit._study.priors import Prior
 from fracfit._study.study import Study
 
 _ON_BOUND = 1e-4  # how near to a face counts as on it
+_FARTHEST = 6.0  # of a score: a billionth of the axis lies beyond
+# A prior is summed on a grid, and again on the part of that which has weight: that resolves a spread of 1e-4.
+_GRID, _ZOOMS, _NO_WEIGHT = 501, 2, 1e-12
 
 
 class Hypercube:
@@ -84,12 +87,16 @@ class Hypercube:
 
     def normal_priors(self) -> tuple[Array, Array]:
         """The mean and the standard deviation of each parameter's score under its prior."""
-        centres, spreads, grid = np.zeros(len(self)), np.ones(len(self)), np.linspace(-6, 6, 24001)
+        centres, spreads = np.zeros(len(self)), np.ones(len(self))
         for axis, prior in self._priors:
-            density = self._log_density(axis, prior, self.natural(ndtr(grid)[:, None])[:, axis]) - grid * grid / 2
-            weights = np.exp(density - density.max())
-            centres[axis] = np.average(grid, weights=weights)
-            spreads[axis] = np.sqrt(np.average((grid - centres[axis]) ** 2, weights=weights) + 1e-8)
+            grid = np.linspace(-_FARTHEST, _FARTHEST, _GRID)
+            for _ in range(_ZOOMS):
+                density = self._log_density(axis, prior, self._along(axis, ndtr(grid))) - grid * grid / 2
+                weights = np.exp(density - density.max())
+                centres[axis] = np.average(grid, weights=weights)
+                spreads[axis] = np.sqrt(np.average((grid - centres[axis]) ** 2, weights=weights) + 1e-8)
+                held = np.flatnonzero(weights > _NO_WEIGHT)
+                grid = np.linspace(grid[max(held[0] - 1, 0)], grid[min(held[-1] + 1, _GRID - 1)], _GRID)
         return centres, spreads
 
     def neighbours(self, point: Array, step: float) -> tuple[Array, Array]:
@@ -122,12 +129,17 @@ class Hypercube:
         """Where each prior is highest, and its log density there."""
         peaks = []
         for axis, prior in self._priors:
-            x = self.natural(np.linspace(_ON_BOUND, 1 - _ON_BOUND, 201)[:, None])[:, axis]
+            x = self._along(axis, np.linspace(_ON_BOUND, 1 - _ON_BOUND, 201))
             for _ in range(3):
                 top = int((densities := self._log_density(axis, prior, x)).argmax())
                 peak, x = (x[top], densities[top]), np.linspace(x[max(top - 1, 0)], x[min(top + 1, len(x) - 1)], len(x))
             peaks.append(peak)
         return peaks
+
+    def _along(self, axis: int, places: Array) -> Array:
+        """One parameter's values at places on its axis."""
+        x = self._origin[axis] + places * self.widths[axis]
+        return np.clip(np.exp(x) if self.is_log[axis] else x, self._low[axis], self._high[axis])
 
     def _log_density(self, axis: int, prior: Prior, x: Array) -> Array:
         return prior.log_kernel(x) + (np.log(x) if self.is_log[axis] else 0)

@@ -18,8 +18,8 @@ from fracfit._solvers.sensitivities import Sensitivities
 from fracfit._study.study import Study
 
 _DIFFERENCE = 1e-5  # of a score, for a forward difference
-_LONGEST_STEP = 1.5  # in any one unknown: a factor of 4.5 in a rate, beyond which the linearisation is useless
-_SHORTENINGS = 7  # of a step that fails, each to a third
+LONGEST_STEP = 1.5  # in any one unknown: a factor of 4.5 in a rate, beyond which the linearisation is useless
+SHORTENINGS = 7  # of a step that fails, each to a third
 _BLOCK = 120  # reports: a product over fewer loses more to its call than it saves in zeros
 _FIRST_DAYS, _WINDOWS = 21, 24  # continuation adds at least three weeks at a time, in at most this many windows
 
@@ -99,11 +99,15 @@ class Joint:
 
     def at(self, rows: Array, x: Array, solution: Array | None = None) -> Points:
         """`rows` with the unknowns replaced."""
-        rows, terms = self._placed(rows, x), self.likelihood.terms
+        rows = self._placed(rows, x)
         solution = self.likelihood.solve(rows) if solution is None else solution
-        means = [term.mean(solution, rows) for term in terms]
-        deviances = [term.deviances(mean, rows) for term, mean in zip(terms, means, strict=True)]
-        return Points(x, rows, solution, np.hstack(means), np.hstack([*deviances, self._prior_residuals(rows, x)]))
+        means = np.concatenate([term.mean(solution, rows) for term, _ in self._terms], axis=1)
+        residuals = np.concatenate([self.deviances(means, rows), self._prior_residuals(rows, x)], axis=1)
+        return Points(x, rows, solution, means, residuals)
+
+    def deviances(self, means: Array, rows: Array) -> Array:
+        """[point, report]: the residuals of the data."""
+        return np.concatenate([term.deviances(means[:, place], rows) for term, place in self._terms], axis=1)
 
     def constant(self, points: Points) -> Array:
         """[point]: the normalising terms of the noise and of the curves' prior."""
@@ -153,20 +157,20 @@ class Joint:
     ) -> Mode:
         """Gauss-Newton steps, until one promises less than `tolerance`. Residuals whose `mask` is 0 do not count."""
         active = np.arange(len(points.x))
-        mode = self._linearised(points[active], mask)
+        mode = self.linearised(points[active], mask)
         for _ in range(steps):
             active = active[(mode.gain[active] > tolerance) & np.isfinite(mode.gain[active])]
             active = active[goes_on(mode, active)] if goes_on and len(active) else active
             if not len(active) or not len(active := self._step(mode, active, mask)):
                 break
-            fresh = self._linearised(mode.points[active], mask)
+            fresh = self.linearised(mode.points[active], mask)
             if len(active) == len(mode.gain):
                 mode = fresh
             else:
                 mode.jacobian[active], mode.root[active], mode.slope[active] = fresh.jacobian, fresh.root, fresh.slope
         return mode
 
-    def _linearised(self, points: Points, mask: Array | float) -> Mode:
+    def linearised(self, points: Points, mask: Array | float = 1.0) -> Mode:
         jacobian = self.jacobian(points) * mask if np.ndim(mask) else self.jacobian(points)
         root = self.root(jacobian)
         return Mode(points, jacobian, root, project(jacobian, root, points.residuals))
@@ -190,8 +194,8 @@ class Joint:
         The valley is narrow and curved, so a step that fails is first corrected back to its floor, and then shortened.
         """
         points, waiting, steps = mode.points, active, unwhiten(mode.root[active], mode.slope[active])
-        steps = steps / np.maximum(1, np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP)
-        for _ in range(_SHORTENINGS):
+        steps = steps / np.maximum(1, np.abs(steps).max(axis=1, keepdims=True) / LONGEST_STEP)
+        for _ in range(SHORTENINGS):
             before = points[waiting]
             trial = self.at(before.rows, before.x - steps)
             if (bad := np.flatnonzero(~(_squares(trial, mask) < _squares(before, mask)))).size:

@@ -14,16 +14,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve
 
 from fracfit._arrays import Array
+from fracfit._objective.drift.descent import Valley
 from fracfit._objective.drift.joint import Mode, acting_in_a_solve, joint_of, smooth_parameters
 from fracfit._objective.hypercube import Hypercube
 from fracfit._objective.likelihood import Likelihood
 from fracfit._objective.target import Target
 
 _DIFFERENCE = 1e-4  # in the hypercube: large enough to stand above the solver's error
-_STEPS = 30  # of Gauss-Newton, for one mode
 # The resolution of the log-likelihood: for estimates, and for Bayes factors, whose thresholds are 3 or more.
 _FINE, _COARSE = 3e-3, 0.05
 
@@ -33,9 +32,13 @@ class _Solved:
     """The mode at a point of all the outer parameters, and as [axis, unknown] how it moves with that point."""
 
     point: Array
-    mode: Mode
+    valley: Valley
     constant: float
     response: Array | None = None
+
+    @property
+    def mode(self) -> Mode:
+        return self.valley.mode
 
 
 class MarginalTarget(Target):
@@ -58,7 +61,7 @@ class MarginalTarget(Target):
         with np.errstate(all="ignore"):  # a held parameter moves on from where `start` has it, and the mode with it
             first = {name: value for name, value in held.items() if name not in start or start[name] == value}
             points = self.joint.start(study.row({**start, **whole.values(whole.point(start)), **first})[None])
-            self._best = self._last = self._mode(points.rows, points.x)
+            self._best = self._last = self._mode(Valley.at(self.joint, points))
 
     def __call__(self, point: Array) -> float:
         with np.errstate(all="ignore"):
@@ -103,10 +106,10 @@ class MarginalTarget(Target):
         changes, priors, constants = (
             np.nan_to_num((part[1:] - part[0]) / steps[:, None], posinf=0, neginf=0) for part in parts
         )
-        absorbed = cho_solve((mode.root[0], True), mode.jacobian[0] @ changes.T, check_finite=False).T
+        absorbed = solved.valley.absorbing(changes.T)
         # A variance scales a residual and its derivative alike, so it moves the mode twice as far.
-        solved.response = -absorbed * (1 + np.isin(self._outer.names, self._variances))[:, None]
-        return points.rows, steps, changes - absorbed @ mode.jacobian[0], priors, constants[:, 0]
+        solved.response = -solved.valley.bent(absorbed).T * (1 + np.isin(self._outer.names, self._variances))[:, None]
+        return points.rows, steps, changes - absorbed.T @ mode.jacobian[0], priors, constants[:, 0]
 
     def _solved(self, point: Array) -> _Solved:
         rows, columns = self._best.mode.points.rows.copy(), self._columns
@@ -118,21 +121,23 @@ class MarginalTarget(Target):
         if best.response is None and np.isfinite(self._log_likelihood(best)):
             self._differences(best)
         shift = 0 if best.response is None else (self._outer.points(rows)[0] - best.point) @ best.response
-        self._last = self._mode(rows, best.mode.points.x + shift)
+        start = best.valley.keeping_the_fit(self.joint.at(rows, best.mode.points.x + shift))
+        self._last = self._mode(Valley.at(self.joint, start, best.valley.bend))
         is_rival = np.allclose(rows[0, self._held], best.mode.points.rows[0, self._held], rtol=1e-12, atol=0)
         if self._log_likelihood(self._last) > (self._log_likelihood(best) if is_rival else -np.inf):
             self._best = self._last
         return self._last
 
-    def _mode(self, rows: Array, x: Array) -> _Solved:
-        mode = self.joint.descend(self.joint.at(rows, x), self.resolution / 10, _STEPS)
-        return _Solved(self._outer.points(rows)[0], mode, self.joint.constant(mode.points)[0])
+    def _mode(self, start: Valley) -> _Solved:
+        valley = start.descended(self.resolution / 10)
+        points = valley.mode.points
+        return _Solved(self._outer.points(points.rows)[0], valley, self.joint.constant(points)[0])
 
     def _parts(self, solved: _Solved) -> tuple[Array, float]:
         mode = solved.mode
         residuals = np.hstack([mode.points.residuals, self._prior_residuals(mode.points.rows)])[0]
         constant = solved.constant + mode.log_determinant[0] + 2 * np.log(self.joint.spreads).sum()
-        return residuals, float(constant) if mode.gain[0] < 30 * self.resolution else np.nan
+        return residuals, float(constant) if solved.valley.gain < 30 * self.resolution else np.nan
 
     def _log_likelihood(self, solved: _Solved) -> float:
         residuals, constant = self._parts(solved)
