@@ -5,9 +5,9 @@ least squares, so they are never read. A model with many parameters then goes on
 """
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import lmfit
 import numpy as np
@@ -27,14 +27,21 @@ NONE: Values = {}
 _INSIDE, _ON_A_FACE = 1e-7, 1e-5  # of the hypercube: how far inside a start must be, and where an end is moved onto it
 _BEFORE_THE_VALLEY = 25  # steps, by which a large model has made nearly all of its gain
 _FIRST_RADIUS = 0.3  # of the trust region, where a longer step would lose the curves' mode
+ELSEWHERE = 0.03  # in the hypercube: points this far apart along any axis are distinct
+_LEVEL = 0.5  # in log-likelihood: nearby points that differ by more are not in one valley
+_ARRIVED = 0.01  # the same: the most that a further step may promise on a peak
 
 
 @dataclass(frozen=True)
 class Peak:
-    """Where an optimisation ended, with the values of all the parameters and of any curves' coefficients."""
+    """Where an optimisation ended, with the values of all the parameters and of any curves' coefficients.
+
+    `path` has the log-likelihood and the point of the hypercube at each of its steps, if those led to a peak.
+    """
 
     values: dict[str, float]
     log_likelihood: float
+    path: tuple[Array, ...] = field(default=(), compare=False, repr=False)
 
 
 def highest(peaks: Iterable[Peak]) -> Peak:
@@ -74,15 +81,23 @@ class Optimiser:
         orders = {name: values[name] for name in self.study.orders}
         return (target := self.target(values, orders))(target.start)
 
-    def __call__(self, start: Values, held: Values = NONE, precision: float = 1e-4, steps: int = 150) -> Peak:
-        """The peak near `start` with the `held` parameters fixed. It stops when a step gains less than `precision`."""
+    def __call__(
+        self, start: Values, held: Values = NONE, precision: float = 1e-4, steps: int = 150, known: Sequence[Peak] = ()
+    ) -> Peak:
+        """The peak near `start` with the `held` parameters fixed. It stops when a step gains less than `precision`.
+
+        It also stops on the path to one of the `known` peaks, which must be this optimiser's with the same `held`.
+        """
         target = self.target(start, held)
+        trail = _Trail(target, known)
         point = np.clip(target.start, _INSIDE, 1 - _INSIDE)
         if len(point):
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 direct = min(steps // 3, _BEFORE_THE_VALLEY) if self.is_large else steps
-                point = _minimise(target, point, max(precision, target.resolution), direct)
+                point = _minimise(target, point, max(precision, target.resolution), direct, trail)
+                if trail.joined:
+                    return replace(trail.joined, path=tuple(trail.path))
                 point = along_the_valley(target, point, precision, steps - direct) if self.is_large else point
         reached, snapped = (
             target(point),
@@ -90,22 +105,54 @@ class Optimiser:
         )
         if (snapped != point).any() and (there := target(snapped)) >= reached - 1e-6 - target.resolution:
             point, reached = snapped, there
-        return Peak(target.values(point), reached)
+        return Peak(target.values(point), reached, tuple(trail.path) if trail.has_arrived else ())
 
-    def from_anywhere(self, start: Values, held: Values = NONE, precision: float = 1e-4) -> Peak:
+    def from_anywhere(
+        self, start: Values, held: Values = NONE, precision: float = 1e-4, known: Sequence[Peak] = ()
+    ) -> Peak:
         """The same, from a start that may have no curves, or none that lead to a mode."""
         if all(curve.coefficients[0] in start for curve in self.study.curves):
-            peak = self(start, held, precision)
+            peak = self(start, held, precision, known=known)
             if np.isfinite(peak.log_likelihood) or not self.study.curves:
                 return peak
-        return self(following_the_data(self.likelihood, start, held), held, precision)
+        return self(following_the_data(self.likelihood, start, held), held, precision, known=known)
+
+
+class _Trail:
+    """One optimisation's `path`, and the known peak whose path it has `joined`.
+
+    Most starts soon reach a valley down which another has gone, and would spend most of their steps on following it.
+    """
+
+    def __init__(self, target: Target, known: Sequence[Peak]) -> None:
+        self.path: list[Array] = []
+        self.joined: Peak | None = None
+        self.latest: tuple[Array, Array, Array] | None = None  # the last Jacobian, with its residuals and point
+        self._ends = [peak for peak in known for _ in peak.path]
+        self._trodden = np.reshape([step for peak in known for step in peak.path], (-1, 1 + len(target.cube)))
+        self._near = np.append(_LEVEL, np.full(len(target.cube), ELSEWHERE))
+
+    def joins(self, point: Array, log_likelihood: float) -> bool:
+        """Take a step to this point. A path is not joined by one that is above its end already."""
+        self.path.append(np.append(log_likelihood, point))
+        beside = np.flatnonzero((np.abs(self._trodden - self.path[-1]) < self._near).all(axis=1))
+        ends = [self._ends[i] for i in beside if self._ends[i].log_likelihood >= log_likelihood]
+        self.joined = highest(ends) if ends else None
+        return bool(ends)
+
+    @property
+    def has_arrived(self) -> bool:
+        """Whether it ended on a peak. If it stalled or ran out of steps, others must not end there too."""
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, ValueError):
+            return self.latest is not None and _newton_step(*self.latest)[1] < _ARRIVED
+        return False
 
 
 class _Converged(Exception):
     """No step can gain enough to be worth the search for another mode."""
 
 
-def _minimise(target: Target, start: Array, precision: float, steps: int) -> Array:
+def _minimise(target: Target, start: Array, precision: float, steps: int, trail: _Trail) -> Array:
     if not np.isfinite(target.residuals(start)).all():
         return start
     # The first trust region is as wide as the start is far from the origin, so the axes are shifted.
@@ -122,9 +169,13 @@ def _minimise(target: Target, start: Array, precision: float, steps: int) -> Arr
         best, steps = point(parameters), steps - 1
         if steps < 0:
             raise _Converged
+        residuals = target.residuals(best)
+        if trail.joins(best, (target.offset - residuals @ residuals) / 2):
+            raise _Converged
         matrix = target.jacobian(best)
+        trail.latest = matrix, residuals, best
         if target.resolution:
-            step, gain = _newton_step(matrix, target.residuals(best), best)
+            step, gain = _newton_step(matrix, residuals, best)
             if gain < precision:
                 best = np.where(np.abs(step) < 0.01, np.where(np.isin(best + step, (0, 1)), best + step, best), best)
                 raise _Converged

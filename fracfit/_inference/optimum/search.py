@@ -1,11 +1,12 @@
 """The global search: many space-filling starts, for the model and for its alpha = 1 form alike.
 
 Starts come from a scrambled Sobol sequence (Sobol 1967; Owen 1998), and each is optimised to a peak. The number of
-starts that reach the highest peak says how well it is established. A large model's starts race, and the hopeless
-ones are dropped early.
+starts that reach the highest peak says how well it is established. One that comes onto the path of an earlier one
+ends at that one's peak. A large model's starts race, and the hopeless ones are dropped early.
 """
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,7 +15,7 @@ from scipy.stats import qmc
 
 from fracfit._defaults import FIT
 from fracfit._errors import FracfitError, SolverError
-from fracfit._inference.optimum.optimise import Optimiser, Peak, Values, highest
+from fracfit._inference.optimum.optimise import ELSEWHERE, Optimiser, Peak, Values, highest
 from fracfit._objective.drift.joint import acting_in_a_solve
 from fracfit._objective.drift.marginal import following_the_data
 from fracfit._objective.hypercube import Hypercube
@@ -33,7 +34,6 @@ _TOO_MANY_TO_AGREE = 30  # parameters: with 50, nearly every start ended on a pe
 _ENOUGH_AT_BEST = 3  # starts that must agree; one fewer where rates drift
 _SETTLED = 0.01  # the change in log-likelihood under refinement that counts as none
 _MAX_REFINEMENTS = 8
-_ELSEWHERE = 0.03  # in the hypercube: peaks this far apart are distinct
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Search:
         found: list[Peak] = []
         for peak in self.peaks:
             point = cube.point(peak.values)
-            is_new = all(np.abs(point - cube.point(other.values)).max(initial=0) > _ELSEWHERE for other in found)
+            is_new = all(np.abs(point - cube.point(other.values)).max(initial=0) > ELSEWHERE for other in found)
             if is_new and peak.log_likelihood >= self.best.log_likelihood - within:
                 found.append(peak)
         return found[:most]
@@ -187,15 +187,16 @@ def _extended(
         return [found.adding(_raced(likelihood, held, own, found, runner), True) for found, held, own in races]
     each = 1 if likelihood.study.curves else _STARTS_PER_TASK
     blocks = [(k, i) for k, points in enumerate(starts) for i in range(0, len(points), each)]
-    tasks = [(likelihood, holds[k], starts[k][i : i + each]) for k, i in blocks]
-    if independent:
-        with bar("Searching", len(tasks)) as update:
-            results = runner.local().map(_optimise_each, tasks, update=update)
-    else:
-        results = runner.local().map(_optimise_each, tasks)
+    # The first block of a search goes ahead, so that the others have paths to join, whichever process takes them.
+    ahead = [(k, i) for k, i in blocks if not i and not searches[k].peaks]
+    behind = [block for block in blocks if block not in ahead]
     searches = list(searches)
-    for (k, _), peaks in zip(blocks, results, strict=True):
-        searches[k] = searches[k].adding(peaks, independent)
+    with bar("Searching", len(blocks)) if independent else nullcontext() as update:
+        for wave, before in ((ahead, 0), (behind, len(ahead))):
+            tasks = [(likelihood, holds[k], starts[k][i : i + each], searches[k].peaks) for k, i in wave]
+            results = runner.local().map(_optimise_each, tasks, update=update and partial(_counted, update, before))
+            for (k, _), peaks in zip(wave, results, strict=True):
+                searches[k] = searches[k].adding(peaks, independent)
     return searches
 
 
@@ -227,8 +228,11 @@ def _one_heat(optimiser: Optimiser, start: Values, held: Values) -> Peak:
     return optimiser(start, held, steps=_STEPS_PER_HEAT)
 
 
-def _optimise_each(likelihood: Likelihood, held: Values, starts: Sequence[Values]) -> list[Peak]:
-    return [Optimiser(likelihood).from_anywhere(start, held) for start in starts]
+def _optimise_each(likelihood: Likelihood, held: Values, starts: Sequence[Values], known: Sequence[Peak]) -> list[Peak]:
+    found: list[Peak] = []
+    for start in starts:
+        found.append(Optimiser(likelihood).from_anywhere(start, held, known=[*known, *found]))
+    return found
 
 
 def _failure(likelihood: Likelihood) -> FracfitError:
