@@ -1,7 +1,6 @@
 """From a model's values to what would be reported: delay, backfill, day of the week, and reporting intervals."""
 
 from collections.abc import Callable
-from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -139,18 +138,20 @@ class Intervals:
         self._earlier = [(lag, np.flatnonzero(lengths > lag)) for lag in range(1, int(lengths.max(initial=0)))]
         breaks = 1 + np.flatnonzero((np.diff(self._last) != lengths[1:]) | (np.diff(lengths) != 0))
         runs = pairwise([0, *breaks, len(lengths)]) if len(breaks) < _FEW_RUNS and len(lengths) else ()
-        self._runs = [
-            [slice(self._last[a] - lag, self._last[b - 1] - lag + 1, lengths[a]) for lag in range(int(lengths[a]))]
-            for a, b in runs
-        ]
+        self._runs = [(slice(self._last[a] - lengths[a] + 1, self._last[b - 1] + 1), lengths[a]) for a, b in runs]
 
     def __call__(self, daily: Array) -> Array:
         """Day by day backwards, which is far quicker than `reduceat` on intervals this short."""
         if self._runs:
-            parts = [reduce(np.add, [daily[:, days] for days in run]) for run in self._runs]
-            return np.hstack(parts) if len(parts) > 1 else parts[0]
+            parts = [_totals(daily[:, days], length) for days, length in self._runs]
+            return np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
         days = np.ascontiguousarray(daily.T)  # whole rows are gathered far faster than columns
         sums = days[self._last]
         for lag, longer in self._earlier:
             sums[longer] += days[self._last[longer] - lag]
         return np.ascontiguousarray(sums.T)
+
+
+def _totals(daily: Array, length: int) -> Array:
+    """Of each `length` days in turn. A product is quicker than a sum over so short an axis."""
+    return daily if length == 1 else daily.reshape(len(daily), daily.shape[1] // length, length) @ np.ones(length)

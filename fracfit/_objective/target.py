@@ -20,6 +20,11 @@ DIFFERENCE = 1e-6  # in the hypercube
 _OFFSET = 200.0  # for each observation: more than its normalising term can fall below zero
 
 
+def finite(values: Array) -> Array:
+    """With zeros for what is not. On short arrays `nan_to_num` takes ten times as long."""
+    return np.where(np.isfinite(values), values, 0.0)
+
+
 class Target:
     """The likelihood of the estimated parameters that are not `held`.
 
@@ -54,8 +59,8 @@ class Target:
 
     def jacobian(self, point: Array) -> Array:
         """[residual, axis]"""
-        changes, slopes = (np.nan_to_num(part, posinf=0, neginf=0) for part in self._slopes(point))
-        normalising = np.nan_to_num(slopes / (2 * np.sqrt(self.offset + self._squares(point)[1])))
+        changes, slopes = map(finite, self._slopes(point))
+        normalising = finite(slopes / (2 * np.sqrt(self.offset + self._squares(point)[1])))
         again = np.zeros((self._is_variance.sum(), len(self.cube)))
         again[:, self._is_variance] = np.linalg.qr(changes[self._is_variance].T, mode="r")
         return np.vstack([changes.T, normalising, again])

@@ -51,6 +51,7 @@ class Term:
         self._days = int(study.dataset.days - study.begin + 1)
         self._first_weekday = (start.weekday() if start else 0) + study.begin - 1
         self._lags = lags(self.series.end)
+        self._gaps = np.flatnonzero(self._lags > 1)
         self._growth = first_growth(self.series) if self.seen.history else 0.0
         self._fixed_delay: FixedDelay | None = None
         self._completeness, self._imported = _known_shares(study, name), self._imported_cases(study)
@@ -70,7 +71,8 @@ class Term:
         if self.seen.correlation is None:
             return (self.deviances(mean + step, rows) - deviances) * scale, None
         odd = np.arange(len(self.y)) % 2 == 1
-        by_odd, by_even = (self.deviances(mean + step * moved, rows) - deviances for moved in (odd, ~odd))
+        both = self.deviances(np.concatenate([mean + step * odd, mean + step * ~odd]), np.concatenate([rows, rows]))
+        by_odd, by_even = both.reshape(2, *mean.shape) - deviances
         return np.where(odd, by_odd, by_even) * scale, np.where(odd, by_even, by_odd)[:, 1:] * scale[:, :-1]
 
     def daily(self, values: Array, rows: Array) -> Array:
@@ -181,8 +183,8 @@ class Term:
         phi = self._valid(self.seen.correlation, rows, lambda phi: np.abs(phi) < 1)
         rho = np.zeros((len(rows), len(self.y)))
         rho[:, 1:] = phi
-        gaps = np.flatnonzero(self._lags > 1)
-        rho[:, 1 + gaps] = phi ** self._lags[gaps]
+        if len(self._gaps):
+            rho[:, 1 + self._gaps] = phi ** self._lags[self._gaps]
         return rho
 
     def _valid(self, expr: Expr, rows: Array, test: Callable[[Array], Any]) -> Array:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -94,6 +94,7 @@ class Prior:
         return _FAMILIES[self.family].distribution(stats, self.low, self.high, *self.arguments)
 
 
+@lru_cache(maxsize=256)  # each variation of a study is parsed anew, and scipy takes a millisecond for a distribution
 def parse_prior(text: str, low: float, high: float, name: str) -> Prior:
     found = re.fullmatch(r"([\w-]+)\s*(?:\((.*)\))?", text.strip().lower())
     kind = re.sub("[-_]", "", found[1]) if found else text

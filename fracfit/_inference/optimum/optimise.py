@@ -170,7 +170,7 @@ def _minimise(target: Target, start: Array, precision: float, steps: int, trail:
         if steps < 0:
             raise _Converged
         residuals = target.residuals(best)
-        if trail.joins(best, (target.offset - residuals @ residuals) / 2):
+        if trail.joins(best, float(target.offset - residuals @ residuals) / 2):
             raise _Converged
         matrix = target.jacobian(best)
         trail.latest = matrix, residuals, best

@@ -10,7 +10,7 @@ Gauss-Newton step goes wrong in two ways:
   the update of Broyden, Fletcher, Goldfarb and Shanno (as in Dennis, Gay and Welsch 1981).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -29,7 +29,7 @@ _LEAST_CURVATURE = 0.1  # of that expected: a step that finds less teaches nothi
 _NUDGE = 1e-5  # of a change in the means, for a forward difference
 
 
-@dataclass(frozen=True)
+@dataclass
 class Valley:
     """A `Joint` linearised at one point. `bend` is added to the curvature of its floor."""
 
@@ -54,7 +54,8 @@ class Valley:
         for _ in range(_STEPS):
             if not tolerance < valley.gain < np.inf or (lower := valley._lower()) is None:
                 break
-            valley = Valley.at(self.joint, lower, valley.bend)._taught_by(valley)
+            before, valley = valley, Valley.at(self.joint, lower, valley.bend)
+            valley.bend = valley._bend_since(before)
         return valley
 
     def absorbing(self, changes: Array) -> Array:
@@ -68,9 +69,9 @@ class Valley:
 
     def keeping_the_fit(self, trial: Points) -> Points:
         """A start for other outer parameters, led back to the means of this point."""
-        size = self.joint.likelihood.size
-        is_report = np.arange(trial.residuals.shape[1]) < size
-        return self._led_back(trial, np.zeros(len(is_report)), is_report, -np.inf)
+        reports = np.zeros(trial.residuals.shape[1])
+        reports[: self.joint.likelihood.size] = 1
+        return self._led_back(trial, np.zeros_like(reports), reports, -np.inf)
 
     def _lower(self) -> Points | None:
         """The end of the step, or of a shorter one, if that lies lower."""
@@ -120,18 +121,18 @@ class Valley:
         """The move with the inner parameters held. Where there are no curves, these must make it themselves."""
         return move - self._along @ move[: len(self.bend)] if self.joint.priors else move
 
-    def _taught_by(self, before: "Valley") -> "Valley":
-        """With the bend that the step from there has shown, of which only what adds curvature is kept."""
+    def _bend_since(self, before: "Valley") -> Array:
+        """The bend, with what the step from there has shown. Only what adds curvature is kept."""
         if not (len(self.bend) and self._is_on_the_floor and before._is_on_the_floor):
-            return self
+            return self.bend
         step = (self.mode.points.x - before.mode.points.x)[0, : len(self.bend)]
         found = self._gradient - before._gradient
         expected = (self._curvature + self.bend) @ step
         if not found @ step > _LEAST_CURVATURE * (expected @ step) > 0:
-            return self
+            return self.bend
         update = np.outer(found, found) / (found @ step) - np.outer(expected, expected) / (expected @ step)
         sizes, axes = np.linalg.eigh(self.bend + update)
-        return replace(self, bend=(axes * np.maximum(sizes, 0)) @ axes.T)
+        return (axes * np.maximum(sizes, 0)) @ axes.T
 
     @property
     def _is_on_the_floor(self) -> bool:

@@ -12,6 +12,7 @@ taken off L. Priors that are flat between their bounds, as the defaults are, tak
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from fracfit._objective.drift.descent import Valley
 from fracfit._objective.drift.joint import Mode, acting_in_a_solve, joint_of, smooth_parameters
 from fracfit._objective.hypercube import Hypercube
 from fracfit._objective.likelihood import Likelihood
-from fracfit._objective.target import Target
+from fracfit._objective.target import Target, finite
 
 _DIFFERENCE = 1e-4  # in the hypercube: large enough to stand above the solver's error
 # The resolution of the log-likelihood: for estimates, and for Bayes factors, whose thresholds are 3 or more.
@@ -29,16 +30,24 @@ _FINE, _COARSE = 3e-3, 0.05
 
 @dataclass
 class _Solved:
-    """The mode at a point of all the outer parameters, and as [axis, unknown] how it moves with that point."""
+    """The mode at a point of all the outer parameters, and as [axis, unknown] how it moves with that point.
+
+    -2 log L is the sum of the squared `residuals`, and the `constant`, which is NaN if the mode was not found.
+    """
 
     point: Array
     valley: Valley
+    residuals: Array
     constant: float
     response: Array | None = None
 
     @property
     def mode(self) -> Mode:
         return self.valley.mode
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        return float(np.fmax(-(self.residuals @ self.residuals + self.constant) / 2, -np.inf))
 
 
 class MarginalTarget(Target):
@@ -56,6 +65,7 @@ class MarginalTarget(Target):
         self.resolution = _COARSE if integrated else _FINE
         self._free = np.isin(self._outer.names, self.cube.names)
         self._priors = np.isin(self._outer.with_priors, study.orders if integrated else (), invert=True)
+        self._acts = np.isin(self._outer.names, list(acting_in_a_solve(study)))
         self._columns = np.setdiff1d(np.arange(len(study.parameters)), self.joint.cube.columns)
         self._held, whole = np.setdiff1d(self._columns, self.cube.columns), Hypercube(study)
         with np.errstate(all="ignore"):  # a held parameter moves on from where `start` has it, and the mode with it
@@ -65,7 +75,7 @@ class MarginalTarget(Target):
 
     def __call__(self, point: Array) -> float:
         with np.errstate(all="ignore"):
-            return self._log_likelihood(self._solved(point))
+            return self._solved(point).log_likelihood
 
     def values(self, point: Array) -> dict[str, float]:
         with np.errstate(all="ignore"):
@@ -76,7 +86,8 @@ class MarginalTarget(Target):
         return self._outer.names
 
     def _squares(self, point: Array) -> tuple[Array, float]:
-        return self._parts(self._solved(point))
+        solved = self._solved(point)
+        return solved.residuals, solved.constant
 
     def _slopes(self, point: Array) -> tuple[Array, Array]:
         """The mode moves with the point, to first order, and the determinant is taken where it has moved to."""
@@ -86,7 +97,7 @@ class MarginalTarget(Target):
         x = solved.mode.points.x + np.vstack([0 * solved.response[:1], solved.response * steps[:, None]])
         chosen = np.append(True, self._free)
         points = joint.at(rows[chosen], x[chosen])
-        anew = np.append(True, np.isin(self.cube.names, list(acting_in_a_solve(self.study))))
+        anew = np.append(True, self._acts[self._free])
         tangents = list(joint.sensitivities(points.rows[anew]))
         roots = joint.root(joint.jacobian(points, (tangents[i] for i in (np.cumsum(anew) - 1) * anew)))
         determinants = 2 * np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
@@ -99,13 +110,11 @@ class MarginalTarget(Target):
         mode, (near, steps) = solved.mode, self._outer.neighbours(solved.point, _DIFFERENCE)
         points = mode.points[np.zeros(len(near), dtype=int)]
         points.rows[:, : near.shape[1]] += near - near[0]
-        if (anew := 1 + np.flatnonzero(np.isin(self._outer.names, list(acting_in_a_solve(self.study))))).size:
+        if (anew := 1 + np.flatnonzero(self._acts)).size:
             points.solution[anew] = self.likelihood.solve(points.rows[anew])
         points = self.joint.at(points.rows, points.x, points.solution)
         parts = (points.residuals, self._prior_residuals(points.rows), self.joint.constant(points)[:, None])
-        changes, priors, constants = (
-            np.nan_to_num((part[1:] - part[0]) / steps[:, None], posinf=0, neginf=0) for part in parts
-        )
+        changes, priors, constants = (finite((part[1:] - part[0]) / steps[:, None]) for part in parts)
         absorbed = solved.valley.absorbing(changes.T)
         # A variance scales a residual and its derivative alike, so it moves the mode twice as far.
         solved.response = -solved.valley.bent(absorbed).T * (1 + np.isin(self._outer.names, self._variances))[:, None]
@@ -115,37 +124,36 @@ class MarginalTarget(Target):
         rows, columns = self._best.mode.points.rows.copy(), self._columns
         rows[:, columns] = self.cube.rows(point[None])[:, columns]
         for known in (self._last, self._best):
-            if np.allclose(known.mode.points.rows[:, columns], rows[:, columns], rtol=1e-12, atol=0):
+            if _are_same(known.mode.points.rows[0, columns], rows[0, columns]):
                 return known
         best = self._best
-        if best.response is None and np.isfinite(self._log_likelihood(best)):
+        if best.response is None and np.isfinite(best.log_likelihood):
             self._differences(best)
         shift = 0 if best.response is None else (self._outer.points(rows)[0] - best.point) @ best.response
         start = best.valley.keeping_the_fit(self.joint.at(rows, best.mode.points.x + shift))
         self._last = self._mode(Valley.at(self.joint, start, best.valley.bend))
-        is_rival = np.allclose(rows[0, self._held], best.mode.points.rows[0, self._held], rtol=1e-12, atol=0)
-        if self._log_likelihood(self._last) > (self._log_likelihood(best) if is_rival else -np.inf):
+        is_rival = _are_same(rows[0, self._held], best.mode.points.rows[0, self._held])
+        if self._last.log_likelihood > (best.log_likelihood if is_rival else -np.inf):
             self._best = self._last
         return self._last
 
     def _mode(self, start: Valley) -> _Solved:
         valley = start.descended(self.resolution / 10)
         points = valley.mode.points
-        return _Solved(self._outer.points(points.rows)[0], valley, self.joint.constant(points)[0])
-
-    def _parts(self, solved: _Solved) -> tuple[Array, float]:
-        mode = solved.mode
-        residuals = np.hstack([mode.points.residuals, self._prior_residuals(mode.points.rows)])[0]
-        constant = solved.constant + mode.log_determinant[0] + 2 * np.log(self.joint.spreads).sum()
-        return residuals, float(constant) if solved.valley.gain < 30 * self.resolution else np.nan
-
-    def _log_likelihood(self, solved: _Solved) -> float:
-        residuals, constant = self._parts(solved)
-        return float(np.fmax(-(residuals @ residuals + constant) / 2, -np.inf))
+        residuals = np.append(points.residuals, self._prior_residuals(points.rows))
+        volume = valley.mode.log_determinant[0] + 2 * np.log(self.joint.spreads).sum()
+        constant = self.joint.constant(points)[0] + volume
+        is_found = valley.gain < 30 * self.resolution
+        return _Solved(self._outer.points(points.rows)[0], valley, residuals, float(constant) if is_found else np.nan)
 
     def _prior_residuals(self, rows: Array) -> Array:
         """In a Bayes factor the data are to judge the orders, so there those get no prior."""
         return self._outer.prior_residuals(rows)[:, self._priors]
+
+
+def _are_same(one: Array, other: Array) -> bool:
+    """But for the rounding on a way through the hypercube."""
+    return bool((np.abs(one - other) <= 1e-12 * np.abs(other)).all())
 
 
 def following_the_data(

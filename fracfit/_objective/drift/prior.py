@@ -18,6 +18,7 @@ from fracfit._arrays import Array
 from fracfit._models.curve import Curve
 from fracfit._study.study import Drift, Study
 
+_ROOT_3 = 3**0.5
 _WIDTH = 0.35  # of a sudden change, in knots: any narrower, and its time could move between two knots unseen
 
 
@@ -29,14 +30,17 @@ class CurvePrior:
         self.span = slice(first, first + curve.count)
         names = (curve.name, Drift.size_of(curve.name), Drift.length_of(curve.name))
         self._level, self._size, self._length = map(study.columns.index, names)
+        self._repeats = np.array([1, 1, curve.count - 2])
         drift = study.parameters[curve.name].drift
         changes = (Drift.change_of(curve.name, i + 1) for i in range(drift.changes if drift else 0))
         self._changes = [[study.columns.index(name) for name in names] for names in changes]
 
     def level(self, rows: Array) -> Array:
         """[row, coefficient], on the spline's scale."""
-        level = self.curve.unbounded(rows[:, self._level, None]) + np.zeros(self.curve.count)
-        return level + sum(rows[:, jump, None] * self.step(rows[:, time]) for jump, time in self._changes)
+        level = self.curve.unbounded(rows[:, self._level, None]).repeat(self.curve.count, axis=1)
+        for jump, time in self._changes:
+            level += rows[:, jump, None] * self.step(rows[:, time])
+        return level
 
     def step(self, times: Array) -> Array:
         """[time, coefficient]: a change from 0 to 1 at each of these times."""
@@ -66,13 +70,12 @@ class CurvePrior:
 
     def _recursion(self, rows: Array) -> tuple[Array, Array, Array]:
         """As [row, j]: the weights of d_(j-1) and d_(j-2), and s. The first two start the process at rest."""
-        size, phi = rows[:, self._size], np.exp(-np.sqrt(3) * self.curve.spacing / rows[:, self._length])
-        square, table = phi * phi, np.empty((3, len(rows), self.curve.count))
-        table[:] = np.array([2 * phi, -square, size * np.sqrt((1 - square) ** 3 / (1 + square))])[..., None]
-        table[:2, :, :2] = 0
-        table[0, :, 1], table[2, :, 0], table[2, :, 1] = (
-            2 * phi / (1 + square),
-            size,
-            size * (1 - square) / (1 + square),
-        )
+        size = rows[:, self._size]
+        phi = np.exp(-_ROOT_3 * self.curve.spacing / rows[:, self._length])
+        square = phi * phi
+        less, more, zero = 1 - square, 1 + square, np.zeros(len(rows))
+        near = (zero, 2 * phi / more, 2 * phi)
+        far = (zero, zero, -square)
+        spread = (size, size * less / more, size * less * np.sqrt(less / more))
+        table = np.array([near, far, spread]).swapaxes(1, 2).repeat(self._repeats, axis=2)
         return table[0], table[1], table[2]
