@@ -2,7 +2,9 @@
 
 import hashlib
 import io
+import struct
 import warnings
+import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
@@ -11,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -22,6 +25,7 @@ from fracfit._parallel import Results, Runner
 from fracfit._report.fonts import use_fallbacks, warn_of_boxes
 
 _DPI = 200
+_COMPRESSION = 3  # the last of zlib's quick levels
 _SAVING: dict[Any, Any] = {"pdf.fonttype": 42, "savefig.bbox": None, "axes.unicode_minus": False}
 _RANGES = ((0x20, 0xFF), (0x391, 0x3C9), (0x2080, 0x209C), (0x1D62, 0x1D65))  # Latin, Greek and subscripts
 _USUAL = frozenset(chr(code) for first, last in _RANGES for code in range(first, last + 1)) | set("\n−–ᵅ")
@@ -63,19 +67,37 @@ def finished(figure: Figure) -> None:
 
 def rendered(figure: Figure, style: Mapping[Any, Any] | None = None) -> Images:
     """The same figure gives the same bytes, and the PDF's fonts are TrueType, as journals ask."""
-    png, pdf = io.BytesIO(), io.BytesIO()
+    pdf = io.BytesIO()
     with uncollected(), warnings.catch_warnings(), mpl.rc_context({**(style or {}), **_SAVING}):
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support|constrained_layout")
         figure.set_dpi(_DPI)
         use_fallbacks(figure)
         _pin_labels(figure, only_empty=True)
-        FigureCanvasAgg(figure).print_png(png, pil_kwargs={"compress_level": 3})
+        png = _png(figure)
         figure.set_layout_engine("none")  # the PDF keeps the PNG's layout, without the cost of finding it again
         figure.set_layout_engine(None)
         _pin_labels(figure, only_empty=False)
         _use_small_fonts(figure)
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return {"png": png.getvalue(), "pdf": pdf.getvalue()}
+    return {"png": png, "pdf": pdf.getvalue()}
+
+
+def _png(figure: Figure) -> bytes:
+    """With no filter on the rows. Pillow tries five on each, which takes twice as long and makes a plot no smaller."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())
+    height, width, _ = pixels.shape
+    rows = np.pad(pixels.reshape(height, -1), ((0, 0), (1, 0)))  # each begins with its filter's number
+    per_metre = round(_DPI / 0.0254)
+    chunks = (
+        b"IHDR" + struct.pack(">II5B", width, height, 8, 6, 0, 0, 0),  # RGBA, of eight bits each
+        b"pHYs" + struct.pack(">IIB", per_metre, per_metre, 1),
+        b"IDAT" + zlib.compress(rows.tobytes(), _COMPRESSION),
+        b"IEND",
+    )
+    framed = (struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
 
 
 def _pin_labels(figure: Figure, only_empty: bool) -> None:
