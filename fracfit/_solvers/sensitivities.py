@@ -74,6 +74,7 @@ _LONGEST = 7.0  # days of a stage of a daily series, where no curve sets them
 _PIECES, _PIECES_WITH_STEPS = 32, 512  # of a window without knots: at least; and if a step's time is unknown
 _SLOWEST, _FORGOTTEN = 0.05, 12.0  # the memory's rates: times the window, and times the gap to a stage's first node
 _TRAJECTORY = 1e-4  # the solver's tolerance
+_NODES_AT_ONCE = 3000  # over all rows: with more, the tape's hundreds of arrays no longer fit the processor's cache
 
 
 class Sensitivities:
@@ -99,18 +100,25 @@ class Sensitivities:
 
     def __call__(self, rows: Array) -> Iterator[Array]:
         """For each row, [column, output, time], with a column for each constant and then for each coefficient."""
-        tape, times = self._tape, len(self.problem.times)
-        partials = np.empty((len(rows), len(tape.outputs), len(self.times)))
-        for i, value in enumerate(tape.evaluate(*self._along_trajectory(rows))):
-            partials[:, i] = value
-        for own in partials:
-            tables = vars(self._local).get("tables") or vars(self._local).setdefault("tables", _Tables(**self._tables))
-            result = np.zeros((len(tables.places), self.problem.outputs, times + LANES))
-            kernel(_march)(tables, own, result)
-            yield result[..., :times]
+        tables = vars(self._local).get("tables") or vars(self._local).setdefault("tables", _Tables(**self._tables))
+        march, times = kernel(_march), len(self.problem.times)
+        shape = (len(tables.places), self.problem.outputs, times + LANES)
+        at_once = 1 + _NODES_AT_ONCE // len(self.times)
+        for first in range(0, len(rows), at_once):
+            for partials in self._partials_at(rows[first : first + at_once]):
+                result = np.zeros(shape)
+                march(tables, partials, result)
+                yield result[..., :times]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Sensitivities, (self.problem, self.constants, self.splits, self.fixed)
+
+    def _partials_at(self, rows: Array) -> Array:
+        """[row, slot, node]"""
+        partials = np.empty((len(rows), len(self._tape.outputs), len(self.times)))
+        for i, value in enumerate(self._tape.evaluate(*self._along_trajectory(rows))):
+            partials[:, i] = value
+        return partials
 
     def _along_trajectory(self, rows: Array) -> tuple[Sequence[Any], Sequence[Any], Sequence[Any]]:
         """The states, the tape's inputs, and the time and the curves: each [row, node], or what broadcasts to it."""

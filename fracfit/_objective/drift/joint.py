@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from fracfit._arrays import Array
@@ -104,6 +105,14 @@ class Joint:
         means = np.concatenate([term.mean(solution, rows) for term, _ in self._terms], axis=1)
         residuals = np.concatenate([self.deviances(means, rows), self._prior_residuals(rows, x)], axis=1)
         return Points(x, rows, solution, means, residuals)
+
+    def near(self, origin: Points, tangent: Array, rows: Array, x: Array, anew: NDArray[np.bool_]) -> Points:
+        """As `at`, beside one point whose solution has that `tangent`. Only the rows that are `anew` are solved."""
+        rows = self._placed(rows, x)
+        columns = np.r_[self.cube.columns[len(self.cube) - len(self._solved) :], self._first : rows.shape[1]]
+        solution = origin.solution + np.tensordot((rows - origin.rows)[:, columns], tangent, axes=1)
+        solution[anew] = self.likelihood.solve(rows[anew])
+        return self.at(rows, x, solution)
 
     def deviances(self, means: Array, rows: Array) -> Array:
         """[point, report]: the residuals of the data."""

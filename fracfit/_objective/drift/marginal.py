@@ -96,10 +96,12 @@ class MarginalTarget(Target):
         assert solved.response is not None
         x = solved.mode.points.x + np.vstack([0 * solved.response[:1], solved.response * steps[:, None]])
         chosen = np.append(True, self._free)
-        points = joint.at(rows[chosen], x[chosen])
-        anew = np.append(True, self._acts[self._free])
-        tangents = list(joint.sensitivities(points.rows[anew]))
-        roots = joint.root(joint.jacobian(points, (tangents[i] for i in (np.cumsum(anew) - 1) * anew)))
+        anew = np.append(False, self._acts[self._free])
+        origin = solved.mode.points
+        (tangent,) = joint.sensitivities(origin.rows)
+        points = joint.near(origin, tangent, rows[chosen], x[chosen], anew)
+        others = joint.sensitivities(points.rows[anew])
+        roots = joint.root(joint.jacobian(points, (next(others) if acts else tangent for acts in anew)))
         determinants = 2 * np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
         slopes = constants[self._free] + (determinants[1:] - determinants[0]) / steps[self._free]
         return np.hstack([left, priors])[self._free], slopes
