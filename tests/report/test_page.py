@@ -3,10 +3,12 @@ import subprocess
 import sys
 
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 import pytest
 from browser import check_page
 from matplotlib.image import imread
+from PIL import Image
 
 import fracfit
 from fracfit._report import figures, images
@@ -127,3 +129,12 @@ def test_a_notebook_rounds_by_the_interval_and_shows_the_first_rows():
     html = notebook_html([], [], pd.DataFrame({"estimate": [1805.39] * 50, "low": 1342.5, "high": 2457.2}))
     assert html.count(">1,800<") == 40
     assert "The first 40 of 50 rows." in html
+
+
+def test_a_png_has_the_pixels_and_the_resolution_that_matplotlib_gives():
+    figure, own = picture("a").figure, io.BytesIO()
+    png = io.BytesIO(rendered(figure)["png"])
+    figure.savefig(own, format="png", dpi=200)
+    with Image.open(png) as found, Image.open(own) as expected:
+        assert (found.size, found.info["dpi"]) == (expected.size, expected.info["dpi"])
+        assert np.abs(np.asarray(found, float) - np.asarray(expected)).mean() < 0.5
