@@ -27,7 +27,7 @@ NONE: Values = {}
 _INSIDE, _ON_A_FACE = 1e-7, 1e-5  # of the hypercube: how far inside a start must be, and where an end is moved onto it
 _BEFORE_THE_VALLEY = 25  # steps, by which a large model has made nearly all of its gain
 _FIRST_RADIUS = 0.3  # of the trust region, where a longer step would lose the curves' mode
-ELSEWHERE = 0.03  # in the hypercube: points this far apart along any axis are distinct
+_BESIDE = 0.01  # of the hypercube: a start this near a path joins it. At 0.03, some missed a higher peak next to it
 _LEVEL = 0.5  # in log-likelihood: nearby points that differ by more are not in one valley
 _ARRIVED = 0.01  # the same: the most that a further step may promise on a peak
 
@@ -130,7 +130,7 @@ class _Trail:
         self.latest: tuple[Array, Array, Array] | None = None  # the last Jacobian, with its residuals and point
         self._ends = [peak for peak in known for _ in peak.path]
         self._trodden = np.reshape([step for peak in known for step in peak.path], (-1, 1 + len(target.cube)))
-        self._near = np.append(_LEVEL, np.full(len(target.cube), ELSEWHERE))
+        self._near = np.append(_LEVEL, np.full(len(target.cube), _BESIDE))
 
     def joins(self, point: Array, log_likelihood: float) -> bool:
         """Take a step to this point. A path is not joined by one that is above its end already."""

@@ -15,7 +15,7 @@ from scipy.stats import qmc
 
 from fracfit._defaults import FIT
 from fracfit._errors import FracfitError, SolverError
-from fracfit._inference.optimum.optimise import ELSEWHERE, Optimiser, Peak, Values, highest
+from fracfit._inference.optimum.optimise import Optimiser, Peak, Values, highest
 from fracfit._objective.drift.joint import acting_in_a_solve
 from fracfit._objective.drift.marginal import following_the_data
 from fracfit._objective.hypercube import Hypercube
@@ -34,6 +34,7 @@ _TOO_MANY_TO_AGREE = 30  # parameters: with 50, nearly every start ended on a pe
 _ENOUGH_AT_BEST = 3  # starts that must agree; one fewer where rates drift
 _SETTLED = 0.01  # the change in log-likelihood under refinement that counts as none
 _MAX_REFINEMENTS = 8
+_ELSEWHERE = 0.03  # in the hypercube: peaks this far apart are distinct
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Search:
         found: list[Peak] = []
         for peak in self.peaks:
             point = cube.point(peak.values)
-            is_new = all(np.abs(point - cube.point(other.values)).max(initial=0) > ELSEWHERE for other in found)
+            is_new = all(np.abs(point - cube.point(other.values)).max(initial=0) > _ELSEWHERE for other in found)
             if is_new and peak.log_likelihood >= self.best.log_likelihood - within:
                 found.append(peak)
         return found[:most]
