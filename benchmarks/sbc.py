@@ -13,8 +13,9 @@ import pandas as pd
 from scipy import stats
 
 import fracfit
+from fracfit._defaults import Effort
+from fracfit._inference.estimation import checked_posterior
 from fracfit._inference.optimum.maximum import maximise
-from fracfit._inference.posterior.sampling import checked_posterior
 from fracfit._objective.drift.prior import CurvePrior
 from fracfit._objective.likelihood import Likelihood
 from fracfit._parallel import ALONE
@@ -44,7 +45,7 @@ def ranks(source: Likelihood, rng: np.random.Generator) -> dict[str, float]:
     row[:, prior.span] = prior.continued(row, 0, rng.standard_normal((1, prior.curve.count)))
     simulated = source.resampled(row, rng).study
     seed = int(rng.integers(2**31))
-    _, posterior = checked_posterior(maximise(simulated, ALONE, seed, 8), ALONE, seed, 100, 160)
+    _, posterior = checked_posterior(maximise(simulated, ALONE, seed, 8), ALONE, seed, Effort(8, 100, 160))
     names = [*study.free, *prior.curve.coefficients[1::3]]
     return {name: np.mean(posterior.columns[name] < row[0, study.columns.index(name)]) for name in names}
 

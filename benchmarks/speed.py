@@ -25,7 +25,7 @@ from scipy.interpolate import CubicSpline
 from timing import Work, duration, faster, figure, longer, once, row, side_by_side
 
 import fracfit
-from fracfit._inference.posterior.draws import diagnostics
+from fracfit._inference.posterior.convergence import diagnostics
 
 ROOT = Path(__file__).parent.parent
 REFERENCE_FILE = ROOT / "tests" / "reference" / "italy_lockdown.toml"

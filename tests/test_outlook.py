@@ -8,9 +8,9 @@ from pytest import approx
 from support import run
 
 import fracfit
+from fracfit._inference.forecast.basis import Basis
 from fracfit._inference.forecast.history import recent
 from fracfit._inference.forecast.schedule import schedule
-from fracfit._inference.posterior.importance import quick_posterior
 
 PEOPLE = 50e6
 WEEK = np.array([0.6, 0.8, 1.3, 1.2, 1.1, 1.1, 0.9])  # from Sunday
@@ -143,13 +143,12 @@ def test_data_that_cannot_be_forecast_get_one_message(values, message):
 
 
 @pytest.mark.slow
-def test_the_importance_sample_agrees_with_the_markov_chain():
+def test_the_short_run_of_a_forecast_agrees_with_a_whole_fit():
     study = window(counts(42, growth=0.03))
-    drawn = quick_posterior(study, np.random.default_rng(0))
-    chain = fracfit.fit(study, starts=2, ess=200, jobs=1)._finding.drawn
+    drawn = Basis.quick(study, 0).posterior.columns
+    chain = fracfit.fit(study, starts=2, ess=1000, jobs=1)._finding.posterior.columns
     for name in ("k", "phi", "drift_size_beta", "caution", "beta[7]", "beta[9]"):
-        own = drawn.resampled(2000)[:, study.columns.index(name)]
-        ours, theirs = (np.quantile(draws, [0.25, 0.5, 0.75]) for draws in (own, chain[name]))
+        ours, theirs = (np.quantile(draws, [0.25, 0.5, 0.75]) for draws in (drawn[name], chain[name]))
         assert ours == approx(theirs, abs=0.35 * (theirs[2] - theirs[0]))
 
 

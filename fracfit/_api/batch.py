@@ -194,7 +194,8 @@ class _Batch:
         sampler, budget = fit.sampler, self.effort.max_steps
         if sampler is None or not self.sample:
             return sampler is None and not (self.sample and fit.parameters)
-        ends_alike = sampler.max_steps == budget or (sampler.converged and sampler.max_steps < budget)
+        was_unhurried = sampler.converged and 2 * sampler.steps <= sampler.max_steps  # or its budget may have shaped it
+        ends_alike = sampler.max_steps == budget or (was_unhurried and sampler.max_steps < budget)
         return sampler.target_ess == self.effort.ess and ends_alike
 
 

@@ -14,8 +14,10 @@ from fracfit._arrays import Array
 from fracfit._defaults import FIT, SEED
 from fracfit._errors import FracfitError
 from fracfit._inference.fit.fitting import fit_study
+from fracfit._objective.likelihood import Likelihood
 from fracfit._report.view import View
 from fracfit._results.fit import Fit, OrderStatement
+from fracfit._results.posterior import Posterior
 from fracfit._runs.checkpoint import fingerprint
 from fracfit._study.load import Distribution, StudyLike, as_study
 
@@ -50,9 +52,22 @@ class FitResult(Result[Fit]):
         return sampler.converged if sampler else None
 
     @property
+    def log_evidence(self) -> tuple[float, float] | None:
+        """The log of the likelihood's integral over the priors, and its standard error; None without sampling."""
+        sampler = self._finding.sampler
+        if sampler is None or sampler.log_evidence is None or sampler.log_evidence_error is None:
+            return None
+        return sampler.log_evidence, sampler.log_evidence_error
+
+    @property
     def draws(self) -> pd.DataFrame:
         """The posterior draws, a column for each estimated parameter."""
-        return pd.DataFrame(self._draws.reshape(-1, len(self.estimates)), columns=list(self.estimates), copy=True)
+        return pd.DataFrame(self._posterior.columns, columns=list(self.estimates), copy=True)
+
+    def pointwise_log_likelihood(self) -> pd.DataFrame:
+        """A row for each of the `draws`, and a column for each report, labelled by its series and its time `t`."""
+        reports = pd.MultiIndex.from_frame(self.tables["curves"][["series", "t"]])
+        return pd.DataFrame(np.hstack(list(self._pointwise().values())), columns=reports)
 
     def summary(self) -> pd.DataFrame:
         """A row for each estimated parameter and derived quantity, indexed by its name."""
@@ -84,26 +99,33 @@ class FitResult(Result[Fit]):
         return parameters
 
     def to_arviz(self) -> Any:
-        """The posterior as ArviZ data, with each ensemble as a chain, so R-hat is the same. Needs the package arviz.
+        """The posterior and the pointwise log-likelihood as ArviZ data. Needs the package arviz.
 
-        Each half of a chain holds that half of every walker's path in turn, so that its autocorrelation shows.
+        Each ensemble is a chain, so R-hat is the same. Each half of a chain holds that half of every walker's path in
+        turn, so that its autocorrelation shows.
         """
-        halves = np.array_split(self._draws, 2, axis=1)
-        chains = np.hstack([half.swapaxes(1, 2).reshape(len(half), -1, len(self.estimates)) for half in halves])
+        posterior = self._posterior
         try:
             import arviz
         except ImportError:
             raise FracfitError("to_arviz needs ArviZ. Install it with: pip install arviz") from None
-        posterior = {name: chains[..., i] for i, name in enumerate(self.estimates)}
-        if arviz.__version__.startswith("0."):
-            return arviz.from_dict(posterior=posterior)
-        return arviz.from_dict({"posterior": posterior})
+        halves = np.array_split(np.arange(posterior.size).reshape(posterior.log_posterior.shape), 2, axis=1)
+        chains = np.hstack([half.swapaxes(1, 2).reshape(len(half), -1) for half in halves])
+        groups: dict[str, Any] = {
+            "posterior": {name: posterior.columns[name][chains] for name in posterior.names},
+            "log_likelihood": {name: parts[chains] for name, parts in self._pointwise().items()},
+        }
+        return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+
+    def _pointwise(self) -> dict[str, Array]:
+        fit = self._finding
+        return Likelihood(fit.study, fit.solver.accuracy).pointwise(fit.study.row(fit.values | self._posterior.columns))
 
     @property
-    def _draws(self) -> Array:
-        if not self._finding.is_sampled:
+    def _posterior(self) -> Posterior:
+        if (posterior := self._finding.posterior) is None:
             raise FracfitError("This fit has no posterior draws. Fit again with sampling.")
-        return self._finding.draws
+        return posterior
 
     @property
     def _view(self) -> View[Fit]:

@@ -144,12 +144,12 @@ def forecast(
 
     def work(runner: Runner) -> ForecastResult:
         if fit:
-            basis = Basis.of_fit(fit, study, seed)
+            basis = Basis.of_fit(fit, study)
         elif is_quick(study):
             basis = Basis.quick(window, seed)
         else:
             fitted = fit_study(window, runner, seed, verdict=bool(window.curves)).answer
-            basis = Basis.of_fit(fitted, fitted.study, seed)
+            basis = Basis.of_fit(fitted, fitted.study)
         return ForecastResult(answer(question, basis, runner, seed))
 
     identity = {"command": "forecast", **fingerprint(study), "fit": fit and digest(fit.to_json())}

@@ -246,10 +246,9 @@ class _Baseline:
 
     def posterior(self, count: int, rng: np.random.Generator, but: list[str]) -> dict[str, Array]:
         """Draws of a fit's columns, without those that the user gave."""
-        if not (self.fit and self.fit.is_sampled):
+        if not (self.fit and (posterior := self.fit.posterior)):
             return {}
-        chosen = rng.choice(self.fit.log_posterior.size, count, replace=self.fit.log_posterior.size < count)
-        drawn = {name: draws[chosen] for name, draws in self.fit.drawn.items() if name not in (*self.chosen, *but)}
+        drawn = {name: x for name, x in posterior.subset(count, rng).items() if name not in (*self.chosen, *but)}
         if self.solved.curves:
             past = replace(self.solved, data=self.steady.data)
             rows = drifted_on(past, self.solved, past.row(self.values | drawn), None)

@@ -9,11 +9,11 @@ import pandas as pd
 from fracfit._arrays import Array
 from fracfit._diagnostics import Severity
 from fracfit._inference.optimum.maximum import Maximum, Optimum
-from fracfit._inference.posterior.draws import Posterior, rows_of
 from fracfit._objective.likelihood import Likelihood
 from fracfit._objective.term import Term
 from fracfit._parallel import generator
 from fracfit._results.fit import ClassicalFit, Estimate, OptimumSummary
+from fracfit._results.posterior import Posterior
 from fracfit._study.study import Study
 
 _DRAWS = 1000
@@ -31,8 +31,11 @@ class Fitted:
     @classmethod
     def of(cls, maximum: Maximum, posterior: Posterior | None, seed: int) -> "Fitted":
         likelihood, best, rng = maximum.likelihood, maximum.best.values, generator(seed, "band")
-        rows = rows_of(likelihood, best, posterior.subset(_DRAWS, rng) if posterior else {})
-        rows, classical = rows if posterior else rows.repeat(_DRAWS, 0), maximum.classical
+        if posterior:
+            rows = posterior.rows(likelihood.study, best, _DRAWS, rng)
+        else:
+            rows = likelihood.row(best).repeat(_DRAWS, 0)
+        classical = maximum.classical
         return cls(maximum, posterior, curves(likelihood, best, classical.values if classical else None, rows, rng))
 
     @property
@@ -62,7 +65,8 @@ class Fitted:
     def severity_for(self, names: Iterable[str]) -> Severity:
         """Doubt about parameters is only a note if the answer is not about them, and its intervals allow for it."""
         claimed = {*self.study.orders, *(curve.name for curve in self.study.curves)}
-        return "note" if self.posterior and self.posterior.converged and claimed.isdisjoint(names) else "warning"
+        has_converged = self.posterior and self.posterior.sampler.converged
+        return "note" if has_converged and claimed.isdisjoint(names) else "warning"
 
 
 def optimum_summary(optimum: Optimum) -> OptimumSummary:

@@ -8,14 +8,13 @@ import pandas as pd
 
 from fracfit._arrays import Array
 from fracfit._errors import FracfitError
-from fracfit._inference.fitted import Fitted
-from fracfit._inference.posterior.draws import rows_of
 from fracfit._models.analysis.reproduction import effective_reproduction
 from fracfit._models.analysis.structure import Structure
 from fracfit._models.expression import evaluate
 from fracfit._objective.drift.joint import joint_of, unwhiten
 from fracfit._objective.likelihood import Likelihood
 from fracfit._objective.problems import problem_of
+from fracfit._results.posterior import Posterior
 from fracfit._solvers.integrator import Integrator
 from fracfit._solvers.methods import method_for
 from fracfit._study.epidemic import counts_infections, unreported_days
@@ -26,16 +25,16 @@ _DRAWS = 1000
 _NUMBERS_AT_ONCE = 50_000
 
 
-def drawn_rows(fit: Fitted, rng: np.random.Generator, count: int = _DRAWS) -> Array:
-    """Posterior draws. Without a posterior, only the curves vary, by the normal approximation at the best fit."""
-    likelihood = fit.maximum.likelihood
-    if fit.posterior:
-        return rows_of(likelihood, fit.values, fit.posterior.subset(count, rng))
-    return around_best(likelihood, fit.values, count, rng)
-
-
-def around_best(likelihood: Likelihood, values: dict[str, float], count: int, rng: np.random.Generator) -> Array:
-    """The best fit, `count` times. Only curves vary, by the normal approximation."""
+def drawn_rows(
+    likelihood: Likelihood,
+    values: dict[str, float],
+    posterior: Posterior | None,
+    rng: np.random.Generator,
+    count: int = _DRAWS,
+) -> Array:
+    """Posterior draws. Without a posterior, only the curves vary, by the normal approximation at the best `values`."""
+    if posterior:
+        return posterior.rows(likelihood.study, values, count, rng)
     rows = likelihood.row(values).repeat(count, axis=0)
     if likelihood.study.curves:
         joint = joint_of(likelihood)

@@ -17,14 +17,17 @@ class Density:
     def __init__(self, noise: Noise, low: Array, high: Array) -> None:
         self._noise, self._y, self._censored = noise, (low + high) / 2, np.flatnonzero(low < high)
         self._low, self._high = low[self._censored], high[self._censored]
-        self._constant = float(noise.constant(low[low == high]).sum())
+        self._constants = np.zeros(len(low))
+        self._constants[low == high] = noise.constant(low[low == high])
+        self._constant = float(self._constants.sum())
 
     def log_likelihood(self, mean: Array, spread: Array) -> Array:
         """[row]"""
-        terms = self._noise.log_kernel(self._y, mean, spread)
-        if len(self._censored):
-            terms[..., self._censored] = self._log_chance(mean, spread)
-        return terms.sum(axis=-1) + self._constant
+        return self._log_kernels(mean, spread).sum(axis=-1) + self._constant
+
+    def pointwise(self, mean: Array, spread: Array) -> Array:
+        """[row, report]: each one's part of the log-likelihood."""
+        return self._log_kernels(mean, spread) + self._constants
 
     def saturated(self, spread: Array) -> Array:
         """[row]: the log-likelihood of a perfect fit."""
@@ -41,6 +44,12 @@ class Density:
             deviance[..., self._censored] = 2 * (greatest - self._log_chance(mean, spread))
             excess[..., self._censored] = best - self._picked(mean)
         return np.copysign(np.sqrt(np.maximum(deviance, 0)), excess)
+
+    def _log_kernels(self, mean: Array, spread: Array) -> Array:
+        terms = self._noise.log_kernel(self._y, mean, spread)
+        if len(self._censored):
+            terms[..., self._censored] = self._log_chance(mean, spread)
+        return terms
 
     def _log_chance(self, mean: Array, spread: Array) -> Array:
         return self._noise.log_chance(self._low, self._high, self._picked(mean), self._picked(spread))

@@ -18,6 +18,7 @@ from fracfit._solvers.methods import Method, method_for
 from fracfit._study.study import Study
 
 SEARCH_TOLERANCE, SEARCH_STEP = 1e-5, 1 / 8
+_ROWS_AT_ONCE = 500  # a solution may have far more times than its series has reports
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,15 @@ class Likelihood:
             solution = self.solve(rows)
             total = reduce(np.add, [term.log_likelihood(term.mean(solution, rows), rows) for term in self.terms])
         return np.fmax(total, -np.inf)
+
+    def pointwise(self, rows: Array) -> dict[str, Array]:
+        """By series, [row, observation]: each one's part of the log-likelihood."""
+        distinct, places = np.unique(rows, axis=0, return_inverse=True)
+        parts: dict[str, list[Array]] = {term.name: [] for term in self.terms}
+        for block in np.split(distinct, range(_ROWS_AT_ONCE, len(distinct), _ROWS_AT_ONCE)):
+            for term, mean in zip(self.terms, self.means(block), strict=True):
+                parts[term.name].append(term.pointwise(mean, block))
+        return {name: np.vstack(blocks)[places] for name, blocks in parts.items()}
 
     def solve(self, rows: Array) -> Array:
         """[row, output, time]: the flows, then the levels, of `problem`."""

@@ -148,6 +148,10 @@ class Term:
         """[row]"""
         return self._density.log_likelihood(*self.conditional(mean, rows))
 
+    def pointwise(self, mean: Array, rows: Array) -> Array:
+        """Each observation's part of that. With correlation, it is given the observation before it."""
+        return self._density.pointwise(*self.conditional(mean, rows))
+
     def residuals(self, mean: Array, rows: Array) -> tuple[Array, Array]:
         """Signed deviance residuals, and the rest of -2 log L, which depends only on the noise's parameters."""
         mean, spread = self.conditional(mean, rows)

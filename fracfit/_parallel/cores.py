@@ -8,7 +8,6 @@ import time
 import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -38,19 +37,6 @@ def core_count(jobs: int | None) -> int:
     if not isinstance(jobs, int | np.integer) or jobs < 1:
         raise FracfitError(f"jobs is {jobs!r}. Give a whole number of cores, 1 or more, or leave it out to use all.")
     return int(jobs)
-
-
-@contextmanager
-def on_threads(threads: int) -> Iterator[Callable[..., Iterator[Any]]]:
-    """A `map` for work that releases the GIL, which this many further threads do ahead of its reader."""
-    if not threads:
-        yield map
-        return
-    pool = ThreadPoolExecutor(threads)
-    try:
-        yield pool.map
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 @contextmanager

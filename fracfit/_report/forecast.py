@@ -137,7 +137,7 @@ def _rt(forecast: Forecast) -> Iterator[str]:
 def _method(forecast: Forecast) -> str:
     return (
         f"The model below was fitted to the reports of {window(forecast.study)}, with t = 0 at their start. The "
-        f"posterior is an importance sample worth {forecast.effective_draws:.0f} independent draws, from which "
+        f"posterior's draws are worth {forecast.effective_draws:.0f} independent ones, from which "
         f"{forecast.draws:,} futures were simulated. The section on the data says what was taken from earlier "
         "waves, and lists the reports that were joined or left out."
     )

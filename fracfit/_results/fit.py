@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from fracfit._arrays import Array
 from fracfit._models.curve import coefficient
 from fracfit._results.base import Number, Part, StudyFinding, Tables, columns
+from fracfit._results.posterior import Posterior, Sampler
 from fracfit._study.variations import varied
 
 NOTICEABLY_NARROW = 1.2  # as a factor on an interval's width
@@ -144,18 +144,6 @@ class Identifiability(Part):
 
     flat_directions: list[dict[str, Number]]
     prior_only: list[str]
-
-
-class Sampler(Part):
-    """Each walker took `steps` of at most `max_steps`, and kept every `thin`th."""
-
-    converged: bool
-    steps: int
-    max_steps: int
-    thin: int
-    target_ess: int
-    ensembles: int
-    walkers: int
 
 
 class SolverUsed(Part):
@@ -296,7 +284,7 @@ class Fit(BestFit):
     In a fit to running totals, `too_narrow` has the factor by which each parameter's interval is too narrow.
     `order` is None if the order was not tested. `chosen` lists what the fit added to its study. `parameters` and the
     draws are those of the study as written; `derived` and the rates are those of the `answer`, and their bands give
-    the `weight_of_memory` to a free order.
+    the `weight_of_memory` to a free order. `geodesic` says whether the search went on from lmfit's optima.
     """
 
     kind = "fit"
@@ -305,6 +293,7 @@ class Fit(BestFit):
     chosen: list[str] = Field(default_factory=list)
     rt_at_order: RtAtOrder | None = None
     weight_of_memory: float = 0.0
+    geodesic: bool = False
     parameters: dict[str, Parameter]
     derived: dict[str, Estimate]
     misfit: list[str]
@@ -324,7 +313,7 @@ class Fit(BestFit):
     def _has_its_draws(self) -> Self:
         if self.sampler and not {"draws", "log_posterior"} <= self.arrays.keys():
             raise ValueError("the fit was sampled, but has no draws")
-        if self.sampler and self.draws.shape != (*self.log_posterior.shape, len(self.parameters)):
+        if self.sampler and self.arrays["draws"].shape != (*self.arrays["log_posterior"].shape, len(self.parameters)):
             raise ValueError("the draws are not those of the fit's parameters")
         if len(self.values) != len(self.study.columns) and self.study.curves:
             raise ValueError("the curves are not those of the study's drifting parameters")
@@ -370,10 +359,21 @@ class Fit(BestFit):
         return self.fixed | self.estimates | self._coefficients
 
     @property
-    def drawn(self) -> dict[str, Array]:
-        """All the draws of each estimated parameter and of each coefficient, if it is sampled."""
-        draws = np.concatenate([self.draws, self.arrays["curves"]], axis=-1) if self.drift else self.draws
-        return dict(zip([*self.parameters, *self._coefficients], draws.reshape(-1, draws.shape[-1]).T, strict=True))
+    def posterior(self) -> Posterior | None:
+        """Of the study as written, if it was sampled."""
+        if self.sampler is None:
+            return None
+        marginals = {name: entry.posterior for name, entry in self.parameters.items() if entry.posterior}
+        return Posterior(
+            names=tuple(self.parameters),
+            coefficients=tuple(self._coefficients),
+            draws=self.arrays["draws"],
+            curves=self.arrays["curves"] if self.drift else None,
+            log_posterior=self.arrays["log_posterior"],
+            sampler=self.sampler,
+            ess={name: marginal.ess or 0.0 for name, marginal in marginals.items()},
+            rhat={name: marginal.rhat or np.inf for name, marginal in marginals.items()},
+        )
 
     @property
     def _coefficients(self) -> dict[str, float]:
@@ -392,16 +392,6 @@ class Fit(BestFit):
     @property
     def is_unconverged(self) -> bool:
         return self.sampler is not None and not self.sampler.converged
-
-    @property
-    def draws(self) -> Array:
-        """[ensemble, step, walker, parameter], if it is sampled."""
-        return self.arrays["draws"]
-
-    @property
-    def log_posterior(self) -> Array:
-        """[ensemble, step, walker], if it is sampled."""
-        return self.arrays["log_posterior"]
 
     @property
     def weekdays(self) -> set[str]:

@@ -26,7 +26,7 @@ class Forecast(StudyFinding):
     """The `days` days after `reference_date`, from `draws` simulated futures. The share `failed` did not solve.
 
     Unless they are `from_posterior`, all of them have the best fit's parameters. `effective_draws` is given if the
-    forecast drew its own importance sample. `scenarios` has the changes that each name stands for.
+    forecast drew its own posterior. `scenarios` has the changes that each name stands for.
     """
 
     kind = "forecast"

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+import scipy
 
 from fracfit._arrays import Array
 from fracfit._errors import FracfitError, suggest
@@ -49,7 +50,7 @@ _FAMILIES = {
     ),
     "beta": _Family(
         ("a", "b"),
-        lambda x, a, b: (a - 1) * np.log(x) + (b - 1) * np.log1p(-x),
+        lambda x, a, b: scipy.special.xlogy(a - 1, x) + scipy.special.xlog1py(b - 1, -x),
         lambda st, low, high, a, b: st.beta(a, b),
         (0, 1),
     ),

@@ -6,6 +6,7 @@ import emcee
 import numpy as np
 import pandas as pd
 import pytest
+from fracfit._inference.posterior.drifting import DriftingProposal
 from scipy import stats
 from scipy.interpolate import BSpline
 from support import run, simulated_cases, sir_document
@@ -13,7 +14,6 @@ from support import run, simulated_cases, sir_document
 import fracfit
 from fracfit._inference.optimum.maximum import maximise
 from fracfit._inference.optimum.optimise import Optimiser
-from fracfit._inference.posterior.drifting import DriftingProposal
 from fracfit._models.curve import Curve
 from fracfit._objective.drift.joint import Joint
 from fracfit._objective.drift.prior import CurvePrior
@@ -192,7 +192,7 @@ def test_the_posterior_agrees_with_a_brute_force_one_where_laplace_does_not():
     sampler = emcee.EnsembleSampler(200, 6, density, vectorize=True, moves=emcee.moves.DEMove())
     sampler.run_mcmc(start, 1200)
     theirs = rows_at(sampler.get_chain(discard=400, thin=10, flat=True))
-    ours = study.row(fracfit.fit(study, ess=1500, verdict=False, **QUICK)._finding.drawn)
+    ours = study.row(fracfit.fit(study, ess=1500, verdict=False, **QUICK)._finding.posterior.columns)
     for column in [*cube.columns, *range(prior.span.start, prior.span.stop)]:
         assert stats.ks_2samp(ours[:, column], theirs[:, column]).statistic < 0.05
 
@@ -200,7 +200,7 @@ def test_the_posterior_agrees_with_a_brute_force_one_where_laplace_does_not():
 def test_a_fit_finds_a_known_curve_and_order(result):
     assert result.converged and result.to_dict()["misfit"] == []
     beta = result.tables["rates"].query("name == 'beta'")
-    drawn = result._finding.drawn
+    drawn = result._finding.posterior.columns
     curves = np.column_stack([drawn[name] for name in result.study.curves[0].coefficients])
     low, high = np.quantile(result.study.curves[0].at(beta["t"].to_numpy(), curves), [0.025, 0.975], axis=0)
     assert list(beta.columns) == ["name", "date", "t", "median", "low", "high"]

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 from support import TRUTH, simulated_cases, simulated_study, sir_document
 
 import fracfit
-from fracfit._inference.posterior.draws import diagnostics
+from fracfit._inference.posterior.convergence import diagnostics
 
 QUICK = {"sample": False, "starts": 6, "jobs": 1}
 COUNTS = pd.DataFrame({"date": pd.date_range("2020-03-02", periods=10), "cases": [3, 0, 4, 2, 6, 1, 3, 2, 5, 1]})

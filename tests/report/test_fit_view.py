@@ -14,7 +14,6 @@ from support import TRUTH, simulated_cases, sir_document
 import fracfit
 from fracfit._diagnostics import Diagnostic
 from fracfit._errors import FracfitError
-from fracfit._inference.posterior.draws import central
 from fracfit._report import figures
 from fracfit._report import fit as view
 from fracfit._report.citing import work_of
@@ -26,6 +25,7 @@ from fracfit._report.fit.summary import answer, split_warnings
 from fracfit._report.fit.tables import estimates_table, models_table
 from fracfit._report.page import Listing, Picture, Table
 from fracfit._results.fit import Estimate, Interval, Marginal, Mode, OrderStatement, Sampler
+from fracfit._results.posterior import central
 from fracfit._study.files import MODELS
 
 SERIES = "$x_$ <b>"

@@ -13,7 +13,7 @@ from fracfit._errors import FracfitError, SolverError
 from fracfit._inference.backtest.origins import Origin
 from fracfit._inference.backtest.rolling import MODELS, forecasts_at, scores_of
 from fracfit._inference.estimation import maximum_of, posterior_of
-from fracfit._inference.forecast.basis import Basis, Pair, importance_samples
+from fracfit._inference.forecast.basis import Basis, Pair, quick_posteriors
 from fracfit._inference.forecast.history import is_quick, labelled, lasting_warnings
 from fracfit._inference.forecast.scores import covers
 from fracfit._inference.optimum.search import is_classical
@@ -29,7 +29,7 @@ _MEASURES = ["wis", "coverage_50", "coverage_95"]
 def backtest_study(
     study: Study, origins: list[Origin], days: int, effort: Effort, runner: Runner, seed: int
 ) -> Backtest:
-    fitted = importance_samples if is_quick(study) else partial(_posteriors, effort=effort)
+    fitted = quick_posteriors if is_quick(study) else partial(_posteriors, effort=effort)
     with bar("Backtesting", len(origins)) as update:
         tasks = [(origin, days, fitted, seed) for origin in origins]
         name = f"backtest-{effort.ess}-{effort.max_steps}"
@@ -62,10 +62,10 @@ def _posteriors(study: Study, seed: int, effort: Effort) -> Pair:
     maximum, _ = maximum_of(study, Runner(), seed, effort.starts)
     if maximum.classical is None:
         raise SolverError("The alpha = 1 model could not be solved at any start.")
-    own = Basis.of_posterior(posterior_of(maximum, Runner(), seed, effort), seed)
+    own = Basis.of_fitted(posterior_of(maximum, Runner(), seed, effort))
     if maximum.classical is maximum.best:
         return own, own
-    return own, Basis.of_posterior(posterior_of(maximum.at_one(), Runner(), seed, effort), seed)
+    return own, Basis.of_fitted(posterior_of(maximum.at_one(), Runner(), seed, effort))
 
 
 def _origin_row(origin: Origin, result: Arrays) -> dict[str, object]:

@@ -59,9 +59,10 @@ def scores_of(origin: Origin, days: int, result: Arrays) -> pd.DataFrame:
 
 
 def _forecast(basis: Basis, coming: dict[str, Series], seed: int) -> Arrays:
-    futures = carried_on(basis.likelihood, basis.rows, coming, generator(seed, "drift"), Runner())
+    rows = basis.rows(seed)
+    futures = carried_on(basis.likelihood, rows, coming, generator(seed, "drift"), Runner())
     reports, columns = futures.reports(generator(seed, "reports")), basis.likelihood.study.columns
-    alpha = basis.rows[:, columns.index("alpha")] if "alpha" in columns else np.array([np.nan])
+    alpha = rows[:, columns.index("alpha")] if "alpha" in columns else np.array([np.nan])
     return {
         "quantiles": np.concatenate([quantiles_of(reports[name]) for name in coming]),
         "alpha": np.quantile(alpha, [0.5, 0.025, 0.975]),

@@ -1,12 +1,13 @@
 """Whether the search found the maximum, and the sampler the posterior."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from fracfit._diagnostics import Diagnostic
 from fracfit._inference.fitted import Fitted
 from fracfit._inference.optimum.maximum import Optimum
 from fracfit._inference.optimum.search import SAME_LIKELIHOOD
-from fracfit._inference.posterior.draws import RHAT, Posterior, central
+from fracfit._inference.posterior.convergence import unconverged
+from fracfit._results.posterior import MISSED_MASS, RHAT, Posterior, central
 
 _FAILED_SHARE = 0.002  # of the proposals: fewer cannot move the ends of a 95% interval
 _POISSON = 1e4  # a dispersion that adds errors of only 1%
@@ -38,21 +39,23 @@ def search(fit: Fitted) -> Iterator[Diagnostic]:
 def sampler(fit: Fitted) -> Iterator[Diagnostic]:
     if (posterior := fit.posterior) is None:
         return
-    if not posterior.converged:
+    run = posterior.sampler
+    if not run.converged:
+        names = unconverged(posterior.ess, posterior.rhat, run.target_ess)
         yield Diagnostic(
             "not_converged",
-            f"The sampler has not converged within its budget of {posterior.max_steps:,} steps, so the intervals are "
-            f"not reliable. For {', '.join(posterior.unconverged)}, {_shortfall(posterior)}.",
-            f"Continue with --resume --max-steps {4 * posterior.max_steps}, or fix a parameter that the data do not "
+            f"The sampler has not converged within its budget of {run.max_steps:,} steps, so the intervals are "
+            f"not reliable. {_shortfall(posterior, names)}",
+            f"Continue with --resume --max-steps {4 * run.max_steps}, or fix a parameter that the data do not "
             "determine.",
-            parameters=posterior.unconverged,
+            parameters=names,
         )
-    if posterior.failed > _FAILED_SHARE:
+    if run.failed > _FAILED_SHARE:
         yield Diagnostic(
             "failed_proposals",
-            f"The solve failed for {posterior.failed:.1%} of the sampler's proposals, which were rejected.",
+            f"The solve failed for {run.failed:.1%} of the sampler's proposals, which were rejected.",
             "If the equations hold there, the posterior is cut short: use the solver auto, or narrow the bounds.",
-            share=posterior.failed,
+            share=run.failed,
         )
 
 
@@ -65,7 +68,7 @@ def estimates_outside(fit: Fitted) -> Iterator[Diagnostic]:
         gap = max(low - fit.values[name], fit.values[name] - high)
         return gap > _OUTSIDE * (high - low) and name not in fit.poisson_like
 
-    if posterior.converged and (names := list(filter(is_outside, posterior.names))):
+    if posterior.sampler.converged and (names := list(filter(is_outside, posterior.names))):
         yield Diagnostic(
             "estimate_outside_interval",
             f"The best fit lies outside the credible interval of {', '.join(names)}. The posterior favours a wide "
@@ -76,14 +79,17 @@ def estimates_outside(fit: Fitted) -> Iterator[Diagnostic]:
         )
 
 
-def _shortfall(posterior: Posterior) -> str:
-    ess, rhat = min(posterior.ess.values()), max(posterior.rhat.values())
-    failures = {
-        f"the effective sample size is as low as {ess:.0f} (needed: {posterior.target_ess})": ess
-        < posterior.target_ess,
-        f"R-hat is as high as {rhat:.3f} (needed: {RHAT})": rhat > RHAT,
-    }
-    return " and ".join(text for text, failed in failures.items() if failed)
+def _shortfall(posterior: Posterior, names: Sequence[str]) -> str:
+    run = posterior.sampler
+    faults = []
+    if (ess := min(posterior.ess.values())) < run.target_ess:
+        faults.append(f"the effective sample size is as low as {ess:.0f} (needed: {run.target_ess})")
+    if (rhat := max(posterior.rhat.values())) > RHAT:
+        faults.append(f"R-hat is as high as {rhat:.3f} (needed: {RHAT})")
+    sentences = [f"For {', '.join(names)}, {' and '.join(faults)}."] if faults else []
+    if run.missed_mass and run.missed_mass > MISSED_MASS:
+        sentences.append("An independent estimate finds mass where the draws have too little: a mode may be missing.")
+    return " ".join(sentences)
 
 
 def _labelled(best: Optimum, classical: Optimum | None) -> list[tuple[str, Optimum]]:

@@ -97,7 +97,7 @@ def _with_intervals(entry: Entry, runner: Runner, plan: Plan) -> Entry:
     if plan.sample and free:
         try:
             with bar(f"Sampling with {entry.solver}", None):
-                return replace(entry, fit=sampled(entry.fit, runner, plan.seed, plan.effort.ess, plan.effort.max_steps))
+                return replace(entry, fit=sampled(entry.fit, runner, plan.seed, plan.effort))
         except FracfitError as error:
             return replace(entry, note=f"{entry.note} It has no posterior, and so no intervals. {error}".strip())
     with bar(f"Profiling with {entry.solver}", None):

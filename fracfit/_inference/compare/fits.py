@@ -7,14 +7,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from fracfit._defaults import Effort
+from fracfit._inference.estimation import checked_posterior
 from fracfit._inference.fitted import residuals_of
 from fracfit._inference.optimum.maximum import Maximum, maximise
 from fracfit._inference.optimum.optimise import Optimiser
 from fracfit._inference.optimum.profile import profile
-from fracfit._inference.posterior.draws import Posterior, central
-from fracfit._inference.posterior.sampling import checked_posterior
 from fracfit._objective.likelihood import Likelihood
 from fracfit._parallel import Arrays, Ledger, Runner
+from fracfit._results.posterior import Posterior, central
 from fracfit._study.study import Study
 
 PROFILE_DEPTH = 2.2  # standard errors: just past the ends of a 95% interval
@@ -75,9 +76,9 @@ def profiled(fit: Fit, names: Sequence[str]) -> Fit:
     return replace(fit, intervals={c.name: dict(zip(("low", "high"), c.interval(), strict=True)) for c in curves})
 
 
-def sampled(fit: Fit, runner: Runner, seed: int, ess: int, max_steps: int) -> Fit:
+def sampled(fit: Fit, runner: Runner, seed: int, effort: Effort) -> Fit:
     """With a posterior, whose finished rounds are remembered under the method's name."""
-    _, posterior = checked_posterior(fit.maximum, shelved(runner, fit.likelihood.method.name), seed, ess, max_steps)
+    _, posterior = checked_posterior(fit.maximum, shelved(runner, fit.likelihood.method.name), seed, effort)
     intervals = {
         name: central(posterior.columns[name]) | {"ess": posterior.ess[name], "rhat": posterior.rhat[name]}
         for name in posterior.names

@@ -13,10 +13,10 @@ from scipy.special import expit
 from fracfit._inference.fit.derived import derived_estimates, derived_quantities
 from fracfit._inference.fitted import Fitted
 from fracfit._inference.optimum.optimise import Optimiser
-from fracfit._inference.posterior.draws import central
 from fracfit._inference.rates import drawn_rows, rate_tables
 from fracfit._parallel import generator
 from fracfit._results.fit import Estimate, OrderStatement, RtAtOrder
+from fracfit._results.posterior import central
 
 _NEGLIGIBLE = 0.025  # a weight that hardly moves the end of a 95% band
 _AN_ORDER = 0.8  # at which Rt is given too: typical of published fits
@@ -45,12 +45,13 @@ def answer_of(fit: Fitted, seed: int, free: Fitted | None = None, weight: float 
     )
     if not (study.curves or follows_an_input):
         return answer
-    rows = drawn_rows(fit, generator(seed, "rates"))
+    rows = drawn_rows(fit.maximum.likelihood, fit.values, fit.posterior, generator(seed, "rates"))
     rates, growth = rate_tables(study, rows)
     if free is None or not weight:
         return replace(answer, rates=rates, growth=growth)
     count = round(weight * len(rows))
-    mixed = np.vstack([drawn_rows(free, generator(seed, "free rates"), count), rows[count:]])
+    with_memory = drawn_rows(free.maximum.likelihood, free.values, free.posterior, generator(seed, "free rates"), count)
+    mixed = np.vstack([with_memory, rows[count:]])
     wide = (
         rate_tables(free.study, mixed)[0].set_index(["name", "t"]).reindex(zip(rates["name"], rates["t"], strict=True))
     )

@@ -8,11 +8,11 @@ import numpy as np
 
 from fracfit._arrays import Array
 from fracfit._errors import FracfitError
-from fracfit._inference.posterior.draws import Posterior, central
 from fracfit._models.analysis.reproduction import reproduction_numbers
 from fracfit._models.expression import evaluate
 from fracfit._objective.problems import opening_values
 from fracfit._results.fit import Estimate, Marginal
+from fracfit._results.posterior import Posterior, central
 from fracfit._study.study import Study
 
 

@@ -10,8 +10,8 @@ from fracfit._inference.checks.identifiability import flat_directions, prior_onl
 from fracfit._inference.checks.residuals import misfits
 from fracfit._inference.fit.answer import answer_of, rt_at_an_order, weight_of_memory
 from fracfit._inference.fitted import Fitted, classical_summary, optimum_summary
+from fracfit._inference.optimum.optimise import Optimiser
 from fracfit._inference.optimum.profile import Profile
-from fracfit._inference.posterior.draws import Posterior, central
 from fracfit._inference.posterior.modes import split_by_mode
 from fracfit._results.fit import (
     ORDINARY,
@@ -28,9 +28,9 @@ from fracfit._results.fit import (
     Mode,
     OrderStatement,
     Parameter,
-    Sampler,
     SolverUsed,
 )
+from fracfit._results.posterior import Posterior, Sampler, central
 
 
 def finding_of(fit: Fitted, ordinary: Fitted | None, order: OrderStatement | None, seed: int) -> Fit:
@@ -49,6 +49,7 @@ def finding_of(fit: Fitted, ordinary: Fitted | None, order: OrderStatement | Non
         classical=classical,
         derived=found.derived,
         weight_of_memory=weight,
+        geodesic=Optimiser(likelihood).is_large,
         rt_at_order=rt_at_an_order(fit, order) if ordinary and order and order.verdict == "inconclusive" else None,
         misfit=misfits(answer),
         identifiability=Identifiability(flat_directions=flat_directions(fit), prior_only=prior_only(fit)),
@@ -67,7 +68,7 @@ def finding_of(fit: Fitted, ordinary: Fitted | None, order: OrderStatement | Non
             rates=found.rates,
             growth=found.growth,
         ),
-        arrays={prefix + key: x for prefix, one in posteriors.items() if one for key, x in _arrays(one).items()},
+        arrays={prefix + key: x for prefix, one in posteriors.items() if one for key, x in one.arrays.items()},
     )
 
 
@@ -129,21 +130,8 @@ def modes_of(draws: np.ndarray, ess: float) -> list[Mode]:
 
 def _sampler(posterior: Posterior, *others: Posterior) -> Sampler:
     """It has converged only if the `others` have too."""
-    ensembles, _, walkers, _ = posterior.draws.shape
-    return Sampler(
-        converged=all(one.converged for one in (posterior, *others)),
-        steps=posterior.steps,
-        max_steps=posterior.max_steps,
-        thin=posterior.thin,
-        target_ess=posterior.target_ess,
-        ensembles=ensembles,
-        walkers=walkers,
-    )
-
-
-def _arrays(posterior: Posterior) -> dict[str, np.ndarray]:
-    arrays = {"draws": posterior.draws, "log_posterior": posterior.log_posterior, "names": np.array(posterior.names)}
-    return arrays | ({"curves": np.concatenate(list(posterior.curves.values()), axis=-1)} if posterior.curves else {})
+    converged = all(one.sampler.converged for one in (posterior, *others))
+    return posterior.sampler.model_copy(update={"converged": converged})
 
 
 def _table(quantities: dict[str, Estimate], classical: ClassicalFit | None) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""What a forecast rests on: draws of the parameters, from a fit or made for the purpose."""
+"""What a forecast rests on: a fit with its posterior, saved or made for the purpose."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,85 +8,94 @@ import numpy as np
 import pandas as pd
 
 from fracfit._arrays import Array
+from fracfit._defaults import Effort
 from fracfit._diagnostics import Diagnostic, coded
+from fracfit._errors import SolverError
 from fracfit._inference.checks import warnings_of
 from fracfit._inference.fitted import Fitted, curves
 from fracfit._inference.forecast.draws import DRAWS
+from fracfit._inference.optimum.optimise import Optimiser
 from fracfit._inference.optimum.search import check_fittable, is_classical, search_both
-from fracfit._inference.posterior.draws import rows_of
-from fracfit._inference.posterior.importance import ENOUGH, quick_posterior
-from fracfit._inference.rates import around_best
+from fracfit._inference.posterior.sampling import sample
+from fracfit._inference.rates import drawn_rows
 from fracfit._objective.likelihood import Likelihood
-from fracfit._parallel import Runner, generator
+from fracfit._parallel import ALONE, Runner, generator
 from fracfit._results.fit import Fit
+from fracfit._results.posterior import Posterior
 from fracfit._study.study import Study
 
 _NOT_CONVERGED = "not_converged"  # a forecast and a backtest each say this in their own words
 _BAND_DRAWS = 500  # enough for a 95% band in a figure
 _QUICK_STARTS, _QUICK_ROUNDS = 8, 2  # of the search in a check that must cost far less than a backtest
+# Forecasts are made by the hundred. With 80 effective draws, chance moved a median four weeks ahead by a tenth.
+_QUICK = Effort(starts=0, ess=300, max_steps=64)
+_ROUGH = 25  # effective draws, with fewer than which quantiles are rough
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """`rows` are the draws, and `best` the best fit. `ess` is the effective size of an importance sample."""
+    """A `best` fit, with its `posterior` if it has one. `ess` is given if that was drawn for the forecast alone."""
 
     likelihood: Likelihood
     best: dict[str, float]
-    rows: Array
+    posterior: Posterior | None = None
     warnings: Sequence[Diagnostic] = ()
-    from_posterior: bool = True
-    converged: bool = True
     ess: float | None = None
     fit: Fit | None = None
 
     @classmethod
-    def of_fit(cls, fit: Fit, study: Study, seed: int) -> "Basis":
+    def of_fit(cls, fit: Fit, study: Study) -> "Basis":
         """`study` is the fit's own, perhaps with another solver."""
-        coarse, rng = Likelihood.for_search(study), generator(seed, "forecast")
+        coarse = Likelihood.for_search(study)
         past = Likelihood(study, fit.solver.accuracy) if coarse.method.name == fit.solver.name else coarse
-        if fit.is_sampled:
-            chosen = rng.choice(fit.log_posterior.size, DRAWS, replace=fit.log_posterior.size < DRAWS)
-            rows = rows_of(past, fit.values, {name: draws[chosen] for name, draws in fit.drawn.items()})
-        else:
-            rows = around_best(past, fit.values, DRAWS, rng)
-        warnings = [*_posterior_warnings(fit), *_checks(fit.warnings)]
-        return cls(past, fit.values, rows, warnings, fit.is_sampled, fit=fit)
+        return cls(past, fit.values, fit.posterior, [*_posterior_warnings(fit), *_checks(fit.warnings)], fit=fit)
 
     @classmethod
-    def of_posterior(cls, fit: Fitted, seed: int) -> "Basis":
+    def of_fitted(cls, fit: Fitted) -> "Basis":
         """From a fit that has not been made into a result. Its warnings leave out the study's own."""
-        likelihood, posterior = fit.maximum.likelihood, fit.posterior
-        draws = posterior.subset(DRAWS, generator(seed, "forecast")) if posterior else {}
-        rows = np.resize(rows_of(likelihood, fit.values, draws), (DRAWS, len(likelihood.study.columns)))
-        warnings = [warning for warning in _checks(warnings_of(fit)) if warning not in likelihood.study.warnings]
-        return cls(likelihood, fit.values, rows, warnings, converged=posterior is None or posterior.converged)
+        warnings = [warning for warning in _checks(warnings_of(fit)) if warning not in fit.study.warnings]
+        return cls(fit.maximum.likelihood, fit.values, fit.posterior, warnings)
 
     @classmethod
     def quick(cls, study: Study, seed: int) -> "Basis":
-        """By importance sampling."""
-        drawn = quick_posterior(study, generator(seed, "forecast"))
-        few = Diagnostic(
-            "few_effective_draws",
-            f"The forecast rests on only {drawn.ess:.0f} effective draws, so its intervals are rough.",
-            "For a full posterior, run fracfit fit on the forecast's folder, and forecast from that fit.",
-            ess=drawn.ess,
-        )
-        converged = drawn.ess >= ENOUGH
-        warnings = [*map(coded, study.warnings), *[few] * (not converged)]
-        return cls(drawn.likelihood, drawn.peak.values, drawn.resampled(DRAWS), warnings, True, converged, drawn.ess)
+        """From one start, and a short run of the sampler."""
+        likelihood = Likelihood.for_search(study)
+        peak = Optimiser(likelihood).from_anywhere(study.values, precision=0.05)
+        if not np.isfinite(peak.log_likelihood):
+            raise SolverError(
+                "No drifting rate was found that follows the data. Check the population and the counts (fracfit data)."
+            )
+        posterior = sample(likelihood, [peak.values], ALONE, seed, _QUICK)
+        ess = min(posterior.ess.values())
+        warnings = list(map(coded, study.warnings))
+        if ess < _ROUGH:
+            cause = f"The forecast rests on only {ess:.0f} effective draws, so its intervals are rough."
+            remedy = "For a full posterior, run fracfit fit on the forecast's folder, and forecast from that fit."
+            warnings.append(Diagnostic("few_effective_draws", cause, remedy, ess=ess))
+        return cls(likelihood, peak.values, posterior, warnings, ess)
+
+    @property
+    def converged(self) -> bool:
+        if self.ess is not None:
+            return self.ess >= _ROUGH
+        return self.posterior is None or self.posterior.sampler.converged
+
+    def rows(self, seed: int, count: int = DRAWS) -> Array:
+        """Those from which the futures start."""
+        return drawn_rows(self.likelihood, self.best, self.posterior, generator(seed, "forecast"), count)
 
     @cached_property
     def curves(self) -> pd.DataFrame:
         """The fit against its data."""
         if self.fit:
             return self.fit.curves
-        return curves(self.likelihood, self.best, None, self.rows[:: DRAWS // _BAND_DRAWS], generator(0, "curves"))
+        return curves(self.likelihood, self.best, None, self.rows(0, _BAND_DRAWS), generator(0, "curves"))
 
 
 Pair = tuple[Basis, Basis]  # of a study, and of the same with alpha = 1
 
 
-def importance_samples(study: Study, seed: int) -> Pair:
+def quick_posteriors(study: Study, seed: int) -> Pair:
     own = replace(Basis.quick(study, seed), warnings=())
     return own, own if is_classical(study) else Basis.quick(study.classical(), seed)
 
@@ -96,7 +105,7 @@ def best_fits(study: Study, seed: int) -> Pair:
     past = Likelihood.for_search(study)
     check_fittable(past)
     bests = (found.best.values for found in search_both(past, Runner(), seed, _QUICK_STARTS, rounds=_QUICK_ROUNDS))
-    own, rival = (Basis(past, best, past.row(best).repeat(DRAWS, axis=0), from_posterior=False) for best in bests)
+    own, rival = (Basis(past, best) for best in bests)
     return own, rival
 
 

@@ -67,7 +67,7 @@ class Question:
 
 def answer(question: Question, basis: Basis, runner: Runner, seed: int) -> Forecast:
     study, coming = question.study, {name: plan.reports for name, plan in question.schedules.items()}
-    baseline = carried_on(basis.likelihood, basis.rows, coming, generator(seed, "drift"), runner)
+    baseline = carried_on(basis.likelihood, basis.rows(seed), coming, generator(seed, "drift"), runner)
     others = [scenario.futures(baseline, runner) for scenario in question.scenarios]
     failed = max(futures.failed for futures in (baseline, *others))
     quantiles = question.quantiles(baseline.reports(generator(seed, "reports")))
@@ -79,7 +79,7 @@ def answer(question: Question, basis: Basis, runner: Runner, seed: int) -> Forec
         days=question.days,
         interval=question.interval,
         draws=DRAWS,
-        from_posterior=basis.from_posterior,
+        from_posterior=basis.posterior is not None,
         effective_draws=basis.ess,
         failed=baseline.failed,
         scenarios={scenario.name: scenario.text for scenario in question.scenarios},

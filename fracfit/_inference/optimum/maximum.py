@@ -18,7 +18,8 @@ from fracfit._progress import bar
 from fracfit._study.study import Study
 
 _PROFILES = 3  # alpha is profiled again, at most this often, when the profile finds a higher peak
-_RIVAL_DEPTH = 6.0  # peaks this far below the best may still hold posterior mass
+_RIVAL_DEPTH = 6.0  # peaks this far below the best are profiled from too
+_LESSER_DEPTH, _MOST_LESSER = 60.0, 8  # no prior or width makes up for a worse fit than that
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Optimum:
 class Maximum:
     """`likelihood` has the accuracy that `best` needs. `classical` is None if the alpha = 1 model never solved.
 
-    Where rates drift, `finer` is the best fit on closer knots.
+    Where rates drift, `finer` is the best fit on closer knots. `lesser` are peaks of the search at any depth: one that
+    fits far worse may still hold most of the posterior.
     """
 
     likelihood: Likelihood
@@ -51,6 +53,7 @@ class Maximum:
     classical: Optimum | None
     peaks: tuple[Peak, ...]
     profile: Profile | None
+    lesser: tuple[Peak, ...] = ()
 
     @cached_property
     def finer(self) -> Finer | None:
@@ -65,6 +68,11 @@ class Maximum:
         likelihood = replace(self.likelihood, study=self.likelihood.study.classical())
         peak = Peak(self.classical.values, self.classical.log_likelihood)
         return Maximum(likelihood, self.classical, self.classical, (peak,), None)
+
+    @property
+    def local_optima(self) -> list[dict[str, float]]:
+        """The values at the peaks, the `lesser` ones included."""
+        return [peak.values for peak in (*self.peaks, *(one for one in self.lesser if one not in self.peaks))]
 
     @property
     def landmarks(self) -> list[Peak]:
@@ -112,7 +120,11 @@ def maximise(
         classical = _classical(study, coarse, at_one.adding([last])) if is_higher else classical
     best = _optimum(study, found, peak, error)
     near = [other for other in others if other.log_likelihood > peak.log_likelihood - _RIVAL_DEPTH]
-    return Maximum(likelihood, best, best if is_classical(study) else classical, (peak, *near), curve)
+    lesser = found.distinct(cube, _LESSER_DEPTH, _MOST_LESSER)[1:]
+    if at_one is not found and contains_classical(study):
+        lesser += at_one.distinct(cube, _LESSER_DEPTH, _MOST_LESSER // 2)
+    lesser = [one for one in lesser if one.log_likelihood > peak.log_likelihood - _LESSER_DEPTH]
+    return Maximum(likelihood, best, best if is_classical(study) else classical, (peak, *near), curve, tuple(lesser))
 
 
 def contains_classical(study: Study) -> bool:

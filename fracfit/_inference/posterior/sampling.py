@@ -1,134 +1,149 @@
-"""The one sampling loop: independent emcee ensembles (Foreman-Mackey et al. 2013), advanced in rounds.
+"""The one way to a posterior: find its modes, fit a mixture to it, and run emcee (Foreman-Mackey et al. 2013).
 
-Each ensemble fits its proposal to its own warm-up. The warm-up is then discarded and the proposal frozen, so the draws
-that are kept come from plain Markov chains, none of which has seen another ensemble. After each round they are judged.
-If they mix slowly, they become warm-up too: the proposals are fitted and frozen again.
+The first mixture is made of the normal approximations at the modes. During the warm-up it is fitted again to the
+walkers' draws after each round. It is then frozen and the warm-up discarded, so the draws that are kept come from
+independent ensembles of plain Markov chains. If those mix slowly, they become warm-up too.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import count
+from dataclasses import dataclass
 
-import numpy as np
-
-from fracfit._arrays import Array
-from fracfit._defaults import FIT
+from fracfit._defaults import Effort
 from fracfit._errors import SolverError
-from fracfit._inference.optimum.maximum import Maximum
-from fracfit._inference.optimum.optimise import Peak
+from fracfit._inference.optimum.optimise import Values
 from fracfit._inference.optimum.search import is_classical
-from fracfit._inference.posterior.constant import FEWEST_WALKERS, ConstantProposal
-from fracfit._inference.posterior.draws import ENSEMBLES, Posterior, checks_of, rows_of
-from fracfit._inference.posterior.drifting import DriftingProposal
-from fracfit._inference.posterior.proposal import Proposal, Round
+from fracfit._inference.posterior.density import ConstantDensity, Density
+from fracfit._inference.posterior.ensemble import Tuning
+from fracfit._inference.posterior.proposal import Proposal
+from fracfit._inference.posterior.rounds import ENSEMBLES, WALKERS, Rounds
+from fracfit._inference.posterior.strata import Stratum, mixture_of, strata_of
+from fracfit._inference.posterior.transport import Transport
 from fracfit._objective.likelihood import Likelihood
-from fracfit._parallel import Arrays, Runner, generator
-from fracfit._progress import bar
+from fracfit._parallel import Runner, generator
+from fracfit._progress import Update, bar
+from fracfit._results.posterior import RHAT, Posterior
 from fracfit._study.study import Study
+from fracfit._study.variations import free_orders
 
 MAX_ESS, MIN_STEPS = 15_000, 128
-_WARM_UP, _REMEMBERED = 4, 8  # the rounds of the first warm-up, and the most that a proposal is fitted to
-_ROUNDS_A_THINNING = 8  # after which it doubles, so that a long run keeps no more draws than it needs
-_SLOW = 0.4  # of the sample size that is wanted: with less, starting again on a better proposal is the quicker way
-_WATCHED = 8  # places on each curve at which convergence is checked
-_SETTLED_AT_DRAWS = 0.05  # the change in log-likelihood under refinement that counts as none
+_LIKELY = 3.0  # in log mass: a mode this far below the heaviest still holds a share of the posterior
+_WARM_UP_ROUNDS = 6  # at most, so that the shortest budget has room for one more
+_GOOD = 0.45  # the efficiency of a mixture's offers with which the warm-up may end
+_SLOW = 0.4  # of the sample size that is wanted: with less, starting again on a better mixture is the quicker way
+_DRAWS_AN_EFFECTIVE_ONE = 1.7  # at the least
+_EARLY = 0.85  # of the steps that seem to be needed, after which the draws are judged again
+_PRECISE_WITHIN = 512  # steps, after which an order gets no more draws than the other parameters need
+_PATIENCE = 1024  # steps with a curve, after which a hopeless run is given up: a whole budget could take hours
 
 
-def proposal_for(likelihood: Likelihood, peaks: Sequence[Peak]) -> Proposal:
-    return DriftingProposal.about(likelihood, peaks) if likelihood.study.curves else ConstantProposal(likelihood, peaks)
+@dataclass(frozen=True)
+class _Plan:
+    """How much is drawn, which depends on what a draw costs.
+
+    Attributes:
+        walkers: In each ensemble.
+        warm_up_steps, steps: Of a round.
+        fresh_starts: For the modes, as a share of the search's starts.
+        for_the_order: The factor on an order's sample size. At 8,000, a quantile is off by 0.006 in probability.
+    """
+
+    walkers: int
+    warm_up_steps: int
+    steps: int
+    fresh_starts: float
+    for_the_order: int
+
+    @classmethod
+    def of(cls, study: Study) -> "_Plan":
+        """A draw with a curve costs as much as fifteen without, and a fresh start as much as a whole warm-up."""
+        if study.curves:
+            return cls(walkers=8, warm_up_steps=12, steps=16, fresh_starts=0, for_the_order=1)
+        return cls(
+            walkers=max(WALKERS, 4 * len(study.free)), warm_up_steps=16, steps=32, fresh_starts=0.5, for_the_order=8
+        )
 
 
-def checked_posterior(
-    maximum: Maximum, runner: Runner, seed: int, ess: int = FIT.ess, max_steps: int = FIT.max_steps
-) -> tuple[Maximum, Posterior]:
-    """Sample, and sample again more finely if refining the solver moves the log-likelihood at some draws."""
-    for _ in range(4):
-        likelihood, finer = maximum.likelihood, maximum.likelihood.refined()
-        peaks = maximum.landmarks if likelihood.study.curves else maximum.peaks
-        posterior = sample(likelihood, proposal_for(likelihood, peaks), runner, seed, ess, max_steps)
-        rows = rows_of(likelihood, maximum.best.values, posterior.subset(20, generator(seed, "check")))
-        moved = float(np.abs(finer(rows) - likelihood(rows)).max())
-        if moved <= _SETTLED_AT_DRAWS:
-            return maximum, posterior
-        maximum = replace(maximum, likelihood=finer.refined())
-    raise SolverError(
-        f"At some posterior draws the log-likelihood still moves by {moved:.2g} when {finer.method.name} is "
-        "refined. Use the solver auto, or narrow the bounds of the fastest rates."
-    )
-
-
-def sample(
-    likelihood: Likelihood, proposal: Proposal, runner: Runner, seed: int, ess: int, max_steps: int
-) -> Posterior:
-    """Until every quantity has the effective sample size `ess` and the ensembles agree, or the budget ends."""
-    study, threads = likelihood.study, (runner.jobs - 1) // ENSEMBLES
-    ess = max(ess, ess * proposal.walkers // FEWEST_WALKERS)  # many walkers that have barely moved must not pass
+def sample(likelihood: Likelihood, peaks: Sequence[Values], runner: Runner, seed: int, effort: Effort) -> Posterior:
+    """Until the draws have converged with the sample size `effort.ess`, or the budget ends. `peaks` are known fits."""
+    study = likelihood.study
+    plan = _Plan.of(study)
     key = f"sample-{likelihood.accuracy:.3e}-{len(study.columns)}-{len(study.free)}"
-    rounds: list[list[Arrays]] = []
-    frozen, steps = _WARM_UP, [0]  # the first round that counts, and the steps taken before each round
     with bar("Sampling with alpha = 1" if is_classical(study) else "Sampling", 1.0) as update:
-        for number in count():
-            fitted_to, (kept, thin) = min(number, frozen), _length(proposal, number)
-            turns = [
-                Round(
-                    [done[e] for done in rounds[max(0, fitted_to - _REMEMBERED) : fitted_to]],
-                    generator(seed, "proposal", e, fitted_to),
-                    rounds[-1][e] if rounds else None,
-                    number == fitted_to,
-                    number < _WARM_UP,
-                    kept,
-                    thin,
-                    generator(seed, "sample", e, number),
-                    threads,
-                )
-                for e in range(ENSEMBLES)
-            ]
-            rounds.append(runner.local().map(_advance, [(proposal, turn) for turn in turns], f"{key}-{number}"))
-            steps.append(steps[-1] + kept * thin)
-            is_spent = steps[-1] + np.prod(_length(proposal, number + 1)) > max_steps
-            if len(rounds) < frozen + proposal.fewest_rounds and not is_spent:
-                update(0.4 * min(1, len(rounds) / (frozen + proposal.fewest_rounds)), f"{steps[-1]} steps")
-                continue
-            posterior = _assembled(study, proposal, rounds, min(frozen, number), steps[-1], max_steps, ess)
-            reached = min(posterior.ess.values()) / ess
-            is_hopeless = steps[-1] >= proposal.patience and reached * max_steps < steps[-1]
-            if is_spent or is_hopeless or posterior.converged:
+        starts = round(plan.fresh_starts * effort.starts)
+        strata = strata_of(likelihood, peaks, starts, generator(seed, "modes"), runner)
+        rounds = Rounds(_first_tuning(likelihood, strata), plan.walkers, runner, seed, key)
+        for number in range(_WARM_UP_ROUNDS):
+            update(0.05 * (number + 1), f"{rounds.steps} steps")
+            rounds.advance(plan.warm_up_steps)
+            rounds.retune()
+            if number > 0 and rounds.efficiency >= _GOOD:
                 break
-            is_due = steps[frozen] + max(steps[frozen], MIN_STEPS) <= steps[-1] <= max_steps / 2
-            if is_due and reached < _SLOW and any(map(proposal.could_improve, rounds[-1])):
-                frozen, key = len(rounds), f"{key}+{len(rounds)}"
-            update(0.4 + 0.6 * posterior.progress, posterior.status)
-    return posterior
+        return _until_converged(rounds, plan, effort, update)
 
 
-def _advance(proposal: Proposal, turn: Round) -> Arrays:
-    return proposal.advance(turn)
+def _until_converged(rounds: Rounds, plan: _Plan, effort: Effort, update: Update) -> Posterior:
+    """The draws are judged only when there may be enough of them, since that takes as long as a round."""
+    study = rounds.tuning.density.likelihood.study
+    wanted = effort.ess * (plan.for_the_order if free_orders(study) else 1)
+    due = soonest = _DRAWS_AN_EFFECTIVE_ONE * wanted / (ENSEMBLES * plan.walkers)
+    while True:
+        rounds.advance(plan.steps)
+        is_spent = rounds.steps + plan.steps * rounds.next_thin > effort.max_steps
+        patience = max(rounds.warm_up, MIN_STEPS)
+        if rounds.kept_steps < min(due, patience) and not is_spent:
+            update(0.3 + 0.7 * rounds.kept_steps / (2 * due), f"{rounds.steps} steps")
+            continue
+        posterior = rounds.posterior(effort)
+        if is_spent or _is_enough(study, posterior, plan) or _is_hopeless(study, posterior):
+            return posterior
+        update(0.3 + 0.7 * _progress(posterior), _status(posterior))
+        waited = rounds.kept_steps / patience
+        is_slow = not posterior.sampler.converged and waited >= 1 and _reached(posterior) < _SLOW * waited
+        if is_slow and rounds.steps <= effort.max_steps / 2:
+            rounds.retune()
+            due = soonest
+        else:
+            due = rounds.kept_steps / max(_precision(study, posterior, plan), 1 / 2) * _EARLY
 
 
-def _length(proposal: Proposal, number: int) -> tuple[int, int]:
-    """The steps that a round keeps, and its thinning."""
-    return proposal.round_steps[number >= _WARM_UP], 2 ** max(0, (number - _WARM_UP) // _ROUNDS_A_THINNING)
+def _first_tuning(likelihood: Likelihood, strata: Sequence[Stratum]) -> Tuning:
+    if not strata:
+        raise SolverError("The posterior is undefined next to the best fit. Widen the bounds, or use --no-sample.")
+    density: Density = ConstantDensity(likelihood)
+    if likelihood.study.curves:
+        likely = [stratum.values for stratum in strata if stratum.log_mass > strata[0].log_mass - _LIKELY]
+        density = Transport.about(likelihood, [stratum.values for stratum in strata], likely)
+    axes = [likelihood.study.free.index(name) for name in density.cube.names]
+    return Tuning(density, Proposal(mixture_of(strata, axes)))
 
 
-def _assembled(
-    study: Study, proposal: Proposal, rounds: list[list[Arrays]], first: int, steps: int, max_steps: int, ess: int
-) -> Posterior:
-    """From the round `first` on, all at the thinning of the last."""
-    thins = {number: _length(proposal, number)[1] for number in range(first, len(rounds))}
-    thin = max(thins.values())
+def _is_enough(study: Study, posterior: Posterior, plan: _Plan) -> bool:
+    sampler = posterior.sampler
+    return sampler.converged and (_precision(study, posterior, plan) >= 1 or sampler.steps >= _PRECISE_WITHIN)
 
-    def joined(parts: dict[int, list[Array]]) -> Array:
-        return np.concatenate([np.array(part)[:, :: thin // thins[number]] for number, part in parts.items()], axis=1)
 
-    rows = joined({number: [proposal.rows(done) for done in rounds[number]] for number in thins})
-    density = joined({number: [done["density"] for done in rounds[number]] for number in thins})
-    draws, *curves = (
-        rows[..., [study.columns.index(name) for name in names]]
-        for names in (study.free, *(curve.coefficients for curve in study.curves))
-    )
-    named = {curve.name: x for curve, x in zip(study.curves, curves, strict=True)}
-    watched = {name: draws[..., [i]] for i, name in enumerate(study.free)}
-    watched |= {f"{n}(t)": x[..., np.linspace(1, x.shape[-1] - 2, _WATCHED).astype(int)] for n, x in named.items()}
-    solves, failures = np.sum([done["solves"] for number in thins for done in rounds[number]], axis=0).tolist()
-    failed = failures / max(solves, 1e-9)
-    return Posterior(study.free, draws, density, *checks_of(watched), steps, thin, max_steps, ess, failed, named)
+def _precision(study: Study, posterior: Posterior, plan: _Plan) -> float:
+    """The share of the sample size that is wanted, with the orders' larger one."""
+    wanted = plan.for_the_order * posterior.sampler.target_ess
+    return min([_reached(posterior), *(posterior.ess[name] / wanted for name in free_orders(study))])
+
+
+def _is_hopeless(study: Study, posterior: Posterior) -> bool:
+    steps = posterior.sampler.steps
+    return bool(study.curves) and steps >= _PATIENCE and _reached(posterior) * posterior.sampler.max_steps < steps
+
+
+def _reached(posterior: Posterior) -> float:
+    """The share of the sample size that is wanted."""
+    return min(posterior.ess.values()) / posterior.sampler.target_ess
+
+
+def _progress(posterior: Posterior) -> float:
+    """Roughly, the share of the run that is done."""
+    agreement = (RHAT - 1) / max(max(posterior.rhat.values()) - 1, 1e-9)
+    return max(posterior.sampler.steps / posterior.sampler.max_steps, min(1, _reached(posterior), agreement))
+
+
+def _status(posterior: Posterior) -> str:
+    steps = f"{posterior.sampler.steps} of at most {posterior.sampler.max_steps} steps"
+    return f"{steps}, ESS {min(posterior.ess.values()):.0f}, R-hat {max(posterior.rhat.values()):.3f}"

@@ -10,85 +10,172 @@ where r is the residuals and Q an orthonormal basis of their derivatives near th
 would be Laplace's marginal likelihood whatever z is.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fracfit._arrays import Array
-from fracfit._objective.drift.joint import Joint, Mode, Points, acting_in_a_solve, project, unwhiten
+from fracfit._inference.optimum.optimise import Values
+from fracfit._objective.drift.joint import (
+    Joint,
+    Mode,
+    Points,
+    acting_in_a_solve,
+    joint_of,
+    lasting_names,
+    project,
+    smooth_parameters,
+    unwhiten,
+)
 from fracfit._objective.hypercube import Hypercube
+from fracfit._objective.likelihood import Likelihood
+from fracfit._parallel import Arrays
 
 _SOLVED = 0.02  # the length of Q' r - z
 _CHORDS, _NEWTON_STEPS, _DESCENT = 14, 12, 20  # limits, past which a proposal is refused
+_NEWTON_SHARES = 0.5 ** np.arange(6)  # of a step, which are tried
+_PROGRESS = 0.97  # a step must leave less than this share of the miss
 _HOPELESS = 40.0  # in log density: this far below the highest, the posterior has no mass
 _DOUBT = 0.01  # of a step's gain: some fifty times the most by which a step was seen to exceed its promise
+_ROUGH, _SHARP = 0.2, 0.04  # standard deviations of a score within which a parameter acts nearly linearly
+_REMEMBERED = 1000  # modes, to start from
+_NUMBERS_AT_ONCE = 500_000  # in a batch's Jacobians: few enough for the processor's cache
 
 
-@dataclass(frozen=True)
-class Transported:
-    """For each proposal: its log weight, its `rows` of all the columns, and the unknowns at the mode.
+@dataclass(frozen=True, eq=False)
+class Transport:
+    """A `Density`, which draws the curves and the `inner` parameters.
 
-    `laplace` is the log weight that the normal approximation gives. It is minus infinity where no mode was found,
-    or none that matters.
+    Attributes:
+        scores: Those of the other parameters at some known `modes`, from which further ones are sought.
+        highest: The highest that Laplace's approximation has been. A proposal far below it is refused early.
     """
 
-    weight: Array
-    laplace: Array
-    rows: Array
+    likelihood: Likelihood
+    inner: tuple[str, ...]
+    scores: Array
     modes: Array
+    highest: float = -np.inf
 
+    @classmethod
+    def about(cls, likelihood: Likelihood, fits: Sequence[Values], likely: Sequence[Values]) -> "Transport":
+        """The `fits` should span the posterior, and the `likely` ones its bulk."""
+        study = likelihood.study
+        inner = _nearly_normal(likelihood, likely)
+        outer = Hypercube(study, [name for name in study.free if name not in inner])
+        rows = np.array([study.row(values) for values in fits])
+        points = outer.points(rows)
+        first = cls(likelihood, inner, outer.to_scores(points), joint_of(likelihood, inner).start(rows).x)
+        return first.taught([first.lessons(first(points[:1], np.zeros((1, first.normals))))])
 
-class Transport:
-    """The `outer` parameters are given as scores. The weight is a density over those scores, up to a constant."""
+    @cached_property
+    def cube(self) -> Hypercube:
+        study = self.likelihood.study
+        return Hypercube(study, [name for name in study.free if name not in self.inner])
 
-    def __init__(self, joint: Joint, outer: Hypercube) -> None:
-        self.joint, self.outer = joint, outer
-        self.in_a_solve = np.isin(outer.names, list(acting_in_a_solve(joint.study)))
-        self.size = len(joint.cube) + sum(curve.count for curve in joint.study.curves)
+    @property
+    def normals(self) -> int:
+        return self.modes.shape[1]
 
-    def __call__(self, scores: Array, z: Array, starts: Array, highest: float = -np.inf) -> Transported:
-        """`highest` is the highest `laplace` that is known. A proposal that is far below it is refused early."""
-        joint, inner = self.joint, len(self.joint.cube)
-        rows = np.hstack([self.outer.rows(self.outer.from_scores(scores)), starts[:, inner:]])
+    @property
+    def joint(self) -> Joint:
+        return joint_of(self.likelihood, self.inner)
+
+    def __call__(self, points: Array, z: Array) -> Arrays:
+        """Also gives the `scores`, the `modes` there, and the log weight by `laplace`, where that has any mass."""
+        numbers = len(points) * self.normals * (self.likelihood.size + self.normals)
+        batches = np.array_split(np.arange(len(points)), min(len(points), 1 + numbers // _NUMBERS_AT_ONCE))
+        with np.errstate(all="ignore"):
+            parts = [self._transported(points[batch], z[batch]) for batch in batches]
+        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+    def lessons(self, results: Arrays) -> Arrays:
+        found = np.flatnonzero(np.isfinite(results["laplace"]))[-_REMEMBERED:]
+        return {key: results[key][found] for key in ("scores", "modes", "laplace")}
+
+    def taught(self, lessons: Sequence[Arrays]) -> "Transport":
+        scores = np.vstack([self.scores, *(one["scores"] for one in lessons)])
+        modes = np.vstack([self.modes, *(one["modes"] for one in lessons)])
+        highest = max(one["laplace"].max(initial=self.highest) for one in lessons)
+        return replace(self, scores=scores[-_REMEMBERED:], modes=modes[-_REMEMBERED:], highest=highest)
+
+    def _transported(self, outer: Array, z: Array) -> Arrays:
+        joint, inner = self.joint, len(self.inner)
+        scores = self.cube.to_scores(outer)
+        starts = self._starts(scores)
+        rows = np.hstack([self.cube.rows(outer), starts[:, inner:]])
 
         def is_hopeful(mode: Mode, some: Any) -> Any:
-            promised = self._laplace(mode, scores, some) + _DOUBT * mode.gain[some]
-            return promised > highest - _HOPELESS
+            return self._laplace(mode, some) + _DOUBT * mode.gain[some] > self.highest - _HOPELESS
 
-        with np.errstate(all="ignore"):
-            # Q need only be near the mode: any Q gives exact weights, and a typical draw is `size` away from it.
-            mode = joint.descend(joint.at(rows, starts), self.size / 2, _DESCENT, goes_on=is_hopeful)
-            laplace = self._laplace(mode, scores, slice(None))
-            found = (mode.gain <= self.size) & (laplace > highest - _HOPELESS)
-            weight = np.full(len(rows), -np.inf)
-            if found.any():
-                points, weight[found] = self._solve(mode[found], z[found])
-                weight[found] += self._log_density(points, scores[found])
-                rows[found] = points.rows
-            modes = mode.points.x - unwhiten(mode.root, mode.slope)
-        return Transported(np.fmax(weight, -np.inf), np.where(found, laplace, -np.inf), rows, modes)
+        # Q need only be near the mode: any Q gives exact weights, and a typical draw is `normals` away from it.
+        mode = joint.descend(joint.at(rows, starts), self.normals / 2, _DESCENT, goes_on=is_hopeful)
+        laplace = self._laplace(mode, slice(None))
+        found = (mode.gain <= self.normals) & (laplace > self.highest - _HOPELESS)
+        weight = np.full(len(rows), -np.inf)
+        log_posterior = weight.copy()
+        if found.any():
+            points, volumes = self._solve(mode[found], z[found])
+            log_density = self._log_density(points)
+            weight[found] = np.fmax(log_density + volumes, -np.inf)
+            coefficients = self.normals - inner
+            log_posterior[found] = log_density + (_squares(points.x[:, :inner]) - coefficients * np.log(2 * np.pi)) / 2
+            rows[found] = points.rows
+        return {
+            "weight": weight,
+            "rows": rows,
+            "log_posterior": log_posterior,
+            "failed": found & np.isinf(weight),
+            "scores": scores,
+            "modes": mode.points.x - unwhiten(mode.root, mode.slope),
+            "laplace": np.where(found, laplace, -np.inf),
+        }
 
-    def _laplace(self, mode: Mode, scores: Array, some: Any) -> Array:
+    def _starts(self, scores: Array) -> Array:
+        """Guesses at the modes, from a plane through the nearest ones in the parameters that act in a solve."""
+        acts = np.isin(self.cube.names, list(acting_in_a_solve(self.likelihood.study)))
+        scale = np.where(acts, 1.0, 0.1) / (self.scores.std(axis=0) + 0.05)
+        offsets = (self.scores - scores[:, None]) * scale
+        distances = np.einsum("pni,pni->pn", offsets, offsets)
+        many = min(len(self.scores), 2 + 4 * int(acts.sum()))
+        nearest = np.argpartition(distances, many - 1, axis=1)[:, :many]
+        distances = np.take_along_axis(distances, nearest, axis=1)
+        least = distances.min(axis=1, keepdims=True) + 1e-9
+        design = np.insert(np.take_along_axis(offsets[..., acts], nearest[..., None], axis=1), 0, 1, axis=2)
+        weighted = design.swapaxes(1, 2) * np.square(least / (distances + least))[:, None]
+        ridge = (0.01 * least[..., None] + 1e-9) * np.diag(np.arange(1 + acts.sum()) > 0)
+        shares = np.linalg.solve(weighted @ design + ridge, weighted)[:, :1]
+        return (shares @ self.modes[nearest])[:, 0]
+
+    def _laplace(self, mode: Mode, some: Any) -> Array:
         """Where the next step promises to lead."""
-        return self._log_density(mode.points[some], scores[some]) + (mode.gain - mode.log_determinant)[some] / 2
+        return self._log_density(mode.points[some]) + (mode.gain - mode.log_determinant)[some] / 2
 
-    def _log_density(self, points: Points, scores: Array) -> Array:
-        """Of the data, the curves and the scores of all the parameters, with their true priors."""
+    def _log_density(self, points: Points) -> Array:
+        """Of the data, the curves, the inner scores and the outer point, with the true priors and no powers of 2 pi."""
         inner = self.joint.cube
-        squares = np.square(points.residuals[:, : points.residuals.shape[1] - len(inner)]).sum(axis=1)
-        squares += np.square(scores).sum(axis=1) + np.square(points.x[:, : len(inner)]).sum(axis=1)
-        priors = inner.log_prior(points.rows) + self.outer.log_prior(points.rows)
+        residuals = points.residuals[:, : points.residuals.shape[1] - len(inner)]
+        squares = _squares(residuals) + _squares(points.x[:, : len(inner)])
+        priors = inner.log_prior(points.rows) + self.cube.log_prior(points.rows)
         return priors - (squares + self.joint.constant(points)) / 2
 
     def _solve(self, mode: Mode, z: Array) -> tuple[Points, Array]:
         """The roots, and minus the log of their density; minus infinity where there is none."""
         points, miss = self._chords(mode, z)
         matrices = self.joint.product(mode.jacobian, self.joint.jacobian(points))
-        for i in np.flatnonzero(np.linalg.norm(miss, axis=1) > _SOLVED):
-            points[i : i + 1], miss[i], matrices[i] = self._newton(
-                mode[i : i + 1], z[i], points[i : i + 1], matrices[i]
-            )
+        going = np.ones(len(z), dtype=bool)
+        for _ in range(_NEWTON_STEPS):
+            going &= (np.linalg.norm(miss, axis=1) > _SOLVED) & np.isfinite(np.linalg.slogdet(matrices)[1])
+            if not len(stalled := np.flatnonzero(going)):
+                break
+            nearer, left = self._newton(mode[stalled], z[stalled], points[stalled], miss[stalled], matrices[stalled])
+            going[stalled] = np.linalg.norm(left, axis=1) < _PROGRESS * np.linalg.norm(miss[stalled], axis=1)
+            if going.any():
+                points[going], miss[going] = nearer[going[stalled]], left[going[stalled]]
+                matrices[going] = self.joint.product(mode.jacobian[going], self.joint.jacobian(points[going]))
         signs, volumes = np.linalg.slogdet(np.nan_to_num(matrices))
         weight = (np.square(z + miss).sum(axis=1) + mode.log_determinant) / 2 - volumes
         return points, np.where((signs > 0) & (np.linalg.norm(miss, axis=1) <= _SOLVED), weight, -np.inf)
@@ -116,26 +203,52 @@ class Transport:
             best[on[better]], least[on[better]] = trial[better], miss[on[better]]
         return best, least
 
-    def _newton(self, mode: Mode, z: Array, point: Points, matrix: Array) -> tuple[Points, Array, Array]:
-        """For a proposal at which the chords stalled. Also returns J at the mode times J' at the new point."""
+    def _newton(self, mode: Mode, z: Array, points: Points, miss: Array, matrices: Array) -> tuple[Points, Array]:
+        """One step where the chords stalled, at the best of several lengths, each led back from its bend.
 
-        def missed(at: Points) -> Array:
-            return project(mode.jacobian, mode.root, at.residuals)[0] - z
+        `matrices` are J at the mode times J' at the points. Returns the new points, and their Q' r - z.
+        """
+        count, tries = len(z), len(_NEWTON_SHARES)
+        shares = _NEWTON_SHARES[:, None]
+        basis = np.linalg.solve(mode.root, mode.jacobian).swapaxes(1, 2)
+        undoing = np.linalg.solve(matrices, mode.root).swapaxes(1, 2)  # turns a miss into the move that caused it
+        rows = points.rows.repeat(tries, axis=0)
 
-        miss = missed(point)
-        for _ in range(_NEWTON_STEPS):
-            if not (np.linalg.norm(miss) > _SOLVED and np.isfinite(np.linalg.slogdet(matrix)[1])):
-                break
-            inverse = np.linalg.inv(matrix)
-            step, shares = inverse @ (mode.root[0] @ miss), 0.5 ** np.arange(6)
-            trials = self.joint.at(point.rows.repeat(len(shares), 0), point.x - shares[:, None] * step)
-            bends = project(mode.jacobian, mode.root.repeat(len(shares), 0), trials.residuals) - z
-            bends -= (1 - shares[:, None]) * miss
-            trials = self.joint.at(trials.rows, trials.x - np.nan_to_num(bends @ mode.root[0].T @ inverse.T))
-            misses = np.nan_to_num([missed(trials[i : i + 1]) for i in range(len(shares))], nan=1e100)
-            chosen = int(np.linalg.norm(misses, axis=1).argmin())
-            if np.linalg.norm(misses[chosen]) > 0.97 * np.linalg.norm(miss):
-                break
-            point, miss = trials[chosen : chosen + 1], misses[chosen]
-            matrix = self.joint.product(mode.jacobian, self.joint.jacobian(point))[0]
-        return point, miss, matrix
+        def tried(x: Array) -> tuple[Points, Array]:
+            trials = self.joint.at(rows, np.concatenate(x))
+            return trials, trials.residuals.reshape(count, tries, -1) @ basis - z[:, None]
+
+        x = points.x[:, None] - shares * (miss[:, None] @ undoing)
+        bends = tried(x)[1] - (1 - shares) * miss[:, None]
+        trials, misses = tried(x - np.nan_to_num(bends @ undoing))
+        best = np.fmin(np.linalg.norm(misses, axis=2), np.inf).argmin(axis=1)
+        return trials[np.arange(count) * tries + best], misses[np.arange(count), best]
+
+
+def _squares(rows: Array) -> Array:
+    return np.square(rows).sum(axis=1)
+
+
+def _nearly_normal(likelihood: Likelihood, likely: Sequence[Values]) -> tuple[str, ...]:
+    """The parameters that the transport draws: those that are nearly normal once the others are given.
+
+    A curve's level always is. One that acts only at the start, or after the solve, acts nearly linearly, and need only
+    be roughly determined. Any other must be so sharply, at each likely fit. The worst are put out one by one.
+    """
+    study = likelihood.study
+    joint = joint_of(likelihood, smooth_parameters(study))
+    inner = joint.cube.names
+    limits = dict.fromkeys(inner, _ROUGH) | dict.fromkeys(lasting_names(study), _SHARP)
+    limits |= {curve.name: np.inf for curve in study.curves}
+    with np.errstate(all="ignore"):
+        jacobians = joint.jacobian(joint.start(np.array([study.row(values) for values in likely])))
+    grams = joint.product(jacobians, jacobians)
+    while inner:
+        variances = np.nanmax(np.diagonal(np.linalg.inv(grams), axis1=1, axis2=2)[:, : len(inner)], axis=0)
+        excess = np.sqrt(variances) / [limits[name] for name in inner]
+        worst = int(excess.argmax())
+        if excess[worst] < 1:
+            break
+        inner = inner[:worst] + inner[worst + 1 :]
+        grams = np.delete(np.delete(grams, worst, axis=1), worst, axis=2)
+    return inner

@@ -38,7 +38,8 @@ class _Scaled:
 
 def draws_of(fit: Fit, name: str) -> Any:
     """[ensemble, step, walker]"""
-    return fit.draws[..., list(fit.parameters).index(name)]
+    assert fit.posterior is not None
+    return fit.posterior.draws[..., list(fit.parameters).index(name)]
 
 
 def corner_names(fit: Fit) -> list[str]:
@@ -79,9 +80,11 @@ def corner_figure(fit: Fit, names: list[str]) -> Figure:
 def traces_figure(fit: Fit, names: list[str]) -> Figure:
     figure, axes = figures.panels(len(names) // 2 + 1, 2, height=1.25, sharex=True)
     labels = Labels.of(fit.study)
-    chains = {name: draws_of(fit, name) for name in names} | {"log posterior": fit.log_posterior}
+    posterior = fit.posterior
+    assert posterior is not None
+    chains = {name: draws_of(fit, name) for name in names} | {"log posterior": posterior.log_posterior}
     for ax, (name, draws) in zip(axes, chains.items(), strict=False):
-        _draw_trace(ax, draws, fit.sampler.thin if fit.sampler else 1)
+        _draw_trace(ax, draws, posterior.sampler.thin)
         figures.title(ax, labels.name(name))
         _label_trace(ax, fit, name)
     for ax in axes[len(chains) - 2 : len(chains)]:

@@ -5,11 +5,13 @@ from itertools import chain
 
 from fracfit._report import methods
 from fracfit._report.citing import Cite, cited_paragraphs
+from fracfit._report.fit.values import log_evidence
 from fracfit._report.labels import Labels, Verbatim
 from fracfit._report.methods import Parts
 from fracfit._report.numbers import count, decimals, listed, number
 from fracfit._report.page import Section
-from fracfit._results.fit import Fit, Sampler
+from fracfit._results.fit import Fit
+from fracfit._results.posterior import Posterior
 
 _STAGES = {
     "implicit": "Newton's method",
@@ -84,35 +86,46 @@ def _search(fit: Fit) -> Parts:
             " and the priors as penalties",
         )
     yield from (f", from {count(fit.starts, 'start')} of lmfit's trust-region search", Cite("branch1999"))
+    if fit.geodesic:
+        yield from (", each continued by geodesic acceleration", Cite("transtrum2012"))
     yield f", and fitted the model with {fit.rival_name} in the same way. " if fit.rival else ". "
     if fit.tables.profile is not None:
         yield from ("We profiled the likelihood of alpha", Cite("venzon1988"), ". ")
 
 
 def _sampler(fit: Fit) -> Parts:
-    if (sampler := fit.sampler) is None:
+    if (posterior := fit.posterior) is None:
         yield "No posterior was drawn. " * bool(fit.parameters)
         return
+    sampler = posterior.sampler
+    if sampler.moves:
+        yield "We sought the posterior's modes from the peaks of the likelihood"
+        yield "" if fit.drift else " and from fresh starts"
+        if fit.orders:
+            yield from (", in overlapping windows of the order", Cite("torrie1977"))
+        yield ". "
     yield from ("The posterior was sampled with emcee", Cite("foremanmackey2013"))
+    if sampler.moves:
+        yield ", by pools of independent proposals from a mixture of Student's t distributions"
+        yield Cite("calderhead2014")
+        if "local" in sampler.moves:
+            yield from (" and by Crank-Nicolson steps", Cite("cotter2013"))
     if fit.drift:
-        yield from (
-            ", by Metropolis-Hastings steps with the curves drawn by randomise-then-optimise",
-            Cite("bardsley2014"),
-        )
-    else:
-        yield from (", by differential evolution", Cite("terbraak2006"), " and proposals from a fitted mixture")
-    yield ". Each ensemble tuned its proposals during a warm-up, which was discarded. "
-    yield from _chains(fit, sampler)
+        yield from (", with the curves drawn by randomise-then-optimise", Cite("bardsley2014"))
+    yield ". The proposals were tuned during a warm-up, which was discarded. "
+    yield from _chains(fit, posterior)
+    if sampler.log_evidence is not None:
+        yield from ("Bridge sampling", Cite("meng1996"), f" gave a log evidence of {log_evidence(sampler)}. ")
 
 
-def _chains(fit: Fit, sampler: Sampler) -> Parts:
-    steps, kept = sampler.steps, fit.log_posterior.shape[1] * sampler.thin
+def _chains(fit: Fit, posterior: Posterior) -> Parts:
+    sampler = posterior.sampler
+    steps, kept = sampler.steps, posterior.log_posterior.shape[1] * sampler.thin
     steps //= 8 if fit.drift and fit.versions.get("fracfit") == _IN_EIGHTHS and steps >= 8 * kept else 1
-    checks = [entry.posterior for entry in fit.parameters.values() if entry.posterior]
-    ess, rhat = min(one.ess or 0 for one in checks), max(one.rhat or math.inf for one in checks)
+    ess, rhat = min(posterior.ess.values()), max(posterior.rhat.values())
     yield (
         f"We ran {sampler.ensembles} independent ensembles of {sampler.walkers} walkers for {steps:,} steps, "
-        f"and kept {fit.log_posterior.size:,} draws. Over the parameters, the smallest effective sample "
+        f"and kept {posterior.size:,} draws. Over the parameters, the smallest effective sample "
         f"size was {math.floor(ess):,} and the largest rank-normalised R-hat was {decimals(rhat, 3)}"
     )
     yield Cite("vehtari2021")
@@ -130,8 +143,8 @@ def _order(fit: Fit) -> Parts:
     if fit.is_ordinary:
         yield "Since memory was not established, the rates and reproduction numbers come from the fit with "
         yield fit.rival_name
-        if sampler := fit.answer.sampler:
-            yield from (", whose posterior was sampled in the same way. ", *_chains(fit.answer, sampler))
+        if posterior := fit.answer.posterior:
+            yield from (", whose posterior was sampled in the same way. ", *_chains(fit.answer, posterior))
         else:
             yield ". "
 

@@ -24,7 +24,7 @@ from fracfit._report.fit.tables import (
     models_table,
     priors_table,
 )
-from fracfit._report.fit.values import stated
+from fracfit._report.fit.values import log_evidence, stated
 from fracfit._report.labels import Verbatim
 from fracfit._report.numbers import count, listed
 from fracfit._report.page import Block, Bullets, Picture, Section, Table
@@ -213,11 +213,13 @@ def _residuals(fit: Fit) -> Picture:
 def _sampler(fit: Fit) -> str | None:
     if (sampler := fit.sampler) is None:
         return None
-    return (
-        f"The sampler {'has not converged' if fit.is_unconverged else 'converged'}. "
-        f"{count(sampler.ensembles, 'independent ensemble')} of {sampler.walkers} walkers took "
+    state = "has not converged" if fit.is_unconverged else "converged"
+    return _joined(
+        f"The sampler {state}. {count(sampler.ensembles, 'independent ensemble')} of {sampler.walkers} walkers took "
         f"{count(sampler.steps, 'step')}. Convergence needs an effective sample size (ESS) of "
-        f"{sampler.target_ess:,} and an R-hat of at most 1.01 for every parameter."
+        f"{sampler.target_ess:,} and an R-hat of at most 1.01 for every parameter.",
+        sampler.missed_mass is not None and "Nor may an independent estimate find mass that the draws lack.",
+        sampler.log_evidence is not None and f"The log evidence is {log_evidence(sampler)}.",
     )
 
 

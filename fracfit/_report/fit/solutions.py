@@ -53,13 +53,12 @@ def states_picture(fit: Fit) -> Picture | None:
 
 
 def state_paths(fit: Fit, names: list[str], t: Array) -> tuple[Array, Array]:
-    """[name, time] at the best fit, and [draw, name, time] for evenly spaced draws that could be solved."""
+    """[name, time] at the best fit, and [draw, name, time] for some draws that could be solved."""
     study, model = fit.study, fit.study.model
     rows = study.row(fit.values)[None]
-    if fit.is_sampled:
-        count = min(_DRAWS_IN_SPACE if model.space else _DRAWS, fit.log_posterior.size)
-        kept = np.linspace(0, fit.log_posterior.size - 1, count).astype(int)
-        rows = np.vstack([rows, study.row(fit.values | {name: x[kept] for name, x in fit.drawn.items()})])
+    if posterior := fit.posterior:
+        count = min(_DRAWS_IN_SPACE if model.space else _DRAWS, posterior.size)
+        rows = np.vstack([rows, posterior.rows(study, fit.values, count, np.random.default_rng(0))])
     # Without levels the outputs are the states, for which the fit has compiled the model already.
     levels = [model.implied.get(name, symbol(name)) for name in names] if model.space or model.implied else []
     paths = Integrator(problem_of(study, t, levels=levels), method_for(model, "auto"), _TOLERANCE)(rows)

@@ -2,6 +2,7 @@
 
 from fracfit._report import numbers
 from fracfit._results.fit import BestFit, Pair, Span
+from fracfit._results.posterior import Sampler
 
 _INTERVALS = {"posterior": "95% credible interval", "profile": "95% profile-likelihood interval"}
 
@@ -29,3 +30,8 @@ def stated(fit: BestFit, name: str, pair: Pair) -> str:
     if None in pair.span:
         return value
     return f"{value} ({_INTERVALS[pair.kind]} {interval(fit, name, pair)})"
+
+
+def log_evidence(sampler: Sampler) -> str:
+    error = numbers.number(sampler.log_evidence_error, 1)
+    return f"{numbers.decimals(sampler.log_evidence, 2)} (standard error {error})"
