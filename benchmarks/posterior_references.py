@@ -24,6 +24,7 @@ FINAL_LIFT = 3.0  # a minor mode gets more draws than its share, and less weight
 FREEDOM = 5  # of the proposal's Student's t
 LONGEST_STEP = 0.125  # of the power, since a narrow mode can gain its mass within a short range
 MOST_SWEEPS = 96
+MOST_SETTLING = 60
 
 
 class Box:
@@ -230,6 +231,22 @@ def effective_size(paths: np.ndarray, weights: np.ndarray) -> float:
     return min(sizes)
 
 
+def settled(chains: Chains, visited: list[np.ndarray]) -> list[np.ndarray]:
+    """Go on adapting while the evidence still rises: chains that were cooled too fast have mass left to find."""
+    estimates: list[float] = []
+    while len(estimates) < MOST_SETTLING:
+        proposals = chains.proposals(visited, 12)
+        importance, visited = [], []
+        for _ in range(4):
+            importance.extend(chains.sweep(proposals))
+            visited.append(chains.points.copy())
+        chains.resample(1.0, FINAL_LIFT)
+        estimates.append(logsumexp(importance) - np.log(len(importance)))
+        if len(estimates) >= 12 and np.median(estimates[-6:]) <= np.median(estimates[-12:-6]):
+            break
+    return visited
+
+
 def tempered(objective: fracfit.Objective, seed: int = 0) -> dict[str, Any]:
     """Sequential Monte Carlo, and then plain Metropolis-Hastings with a proposal that no longer changes."""
     box = Box(objective)
@@ -237,6 +254,7 @@ def tempered(objective: fracfit.Objective, seed: int = 0) -> dict[str, Any]:
     while chains.power < 1:
         chains.resample(chains.next_power(), COOLING_LIFT)
         visited = chains.run(chains.proposals([chains.points], 6), 2)
+    visited = settled(chains, visited)
     for most_lift in (COOLING_LIFT, 6.0, 4.0, FINAL_LIFT, FINAL_LIFT, FINAL_LIFT):
         proposals = chains.proposals(visited, 12)
         visited = chains.run(proposals, 4)

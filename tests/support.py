@@ -48,3 +48,11 @@ def simulated_cases(document, truth, days=90, seed=0):
 def simulated_study(truth=TRUTH, days=90, seed=0, **observe):
     document = sir_document(**observe)
     return fracfit.load_study(document, data=simulated_cases(document, truth, days, seed))
+
+
+COUNTS = pd.DataFrame({"date": pd.date_range("2020-03-02", periods=10), "cases": [3, 0, 4, 2, 6, 1, 3, 2, 5, 1]})
+
+
+def constant_rate(flow, **parameters):
+    document = {"equations": {"y": 0}, "initial": {"y": 1}, "parameters": {"alpha": 1, **parameters}}
+    return fracfit.load_study(document | {"observe": {"cases": {"flow": flow, "noise": "poisson"}}}, data=COUNTS)

@@ -9,6 +9,7 @@ import pytest
 from fracfit._inference.posterior.drifting import DriftingProposal
 from scipy import stats
 from scipy.interpolate import BSpline
+from scipy.special import logsumexp
 from support import run, simulated_cases, sir_document
 
 import fracfit
@@ -159,11 +160,27 @@ def test_the_posterior_is_the_exact_one_where_there_is_one(linear):
     assert np.log(result.draws["s"]).std() == pytest.approx(
         np.sqrt(np.cov(np.log(grid), aweights=weights, ddof=0)), rel=0.07
     )
+    everywhere = np.geomspace(0.05, 2, 400)  # evenly spaced under the prior
+    evidence = logsumexp([marginal(linear, s) for s in everywhere], b=1 / 399)
+    assert abs(result.log_evidence[0] - evidence) < 4 * result.log_evidence[1] < 0.08
     gain = covariance @ np.linalg.inv(covariance + (weights @ grid) ** 2 * np.eye(len(logs)))
     mean, sd = gain @ logs, np.sqrt(np.diag(covariance - gain @ covariance))
     rates = result.tables["rates"]
     for column, z in (("median", 0), ("low", -1.96), ("high", 1.96)):
         assert np.abs((np.log(rates[column]) - mean) / sd - z).mean() < 0.12
+
+
+def test_the_saved_density_is_that_of_the_data_the_curve_and_the_parameters(linear):
+    result = fracfit.fit(linear[0], ess=100, verdict=False, **QUICK)
+    posterior = result._finding.posterior
+    curve = linear[0].curves[0]
+    phi, lags = np.exp(-np.sqrt(3) * 7 / 20), np.abs(np.subtract.outer(np.arange(11), np.arange(11)))
+    prior = stats.multivariate_normal(
+        np.full(11, curve.unbounded(1.0)), 0.64 * phi**lags * (1 + lags * (1 - phi**2) / (1 + phi**2))
+    )
+    expected = result.pointwise_log_likelihood().sum(axis=1) + prior.logpdf(posterior.curves.reshape(-1, 11))
+    expected += stats.loguniform(0.05, 2).logpdf(result.draws["s"])
+    assert posterior.log_posterior.ravel() == pytest.approx(expected.to_numpy(), abs=1e-6)
 
 
 @pytest.mark.slow
@@ -228,7 +245,7 @@ def test_arviz_gives_the_same_rhat(result):
 
 def test_the_steps_are_those_that_were_taken(folder, result):
     rounds = [path for path in folder.glob("checkpoint/sample-*-0.npz") if _free_in(path.name) == len(result.estimates)]
-    taken = sum(len(np.load(path)["density"]) for path in rounds)
+    taken = sum(len(np.load(path)["log_prob"]) for path in rounds)
     assert result.to_dict()["sampler"]["steps"] == taken
     assert f"{taken} steps" in (folder / "methods.tex").read_text()
 

@@ -4,18 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, stats
-from support import TRUTH, simulated_cases, simulated_study, sir_document
+from support import TRUTH, constant_rate, simulated_cases, simulated_study, sir_document
 
 import fracfit
 from fracfit._inference.posterior.convergence import diagnostics
 
 QUICK = {"sample": False, "starts": 6, "jobs": 1}
-COUNTS = pd.DataFrame({"date": pd.date_range("2020-03-02", periods=10), "cases": [3, 0, 4, 2, 6, 1, 3, 2, 5, 1]})
-
-
-def constant_rate(flow, **parameters):
-    document = {"equations": {"y": 0}, "initial": {"y": 1}, "parameters": {"alpha": 1, **parameters}}
-    return fracfit.load_study(document | {"observe": {"cases": {"flow": flow, "noise": "poisson"}}}, data=COUNTS)
 
 
 @pytest.mark.parametrize("alpha", [0.8, 1.0])

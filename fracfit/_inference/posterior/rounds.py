@@ -22,7 +22,7 @@ WALKERS = 64  # in each, unless there are many parameters: one that is stuck in 
 _REMEMBERED = 16  # the most rounds that a mixture is fitted to
 _LOCAL_SHARES = ((0.1, 0.0), (0.02, 0.5), (0.0, 0.875))  # from each efficiency of the offers on, that of local steps
 _ACCEPTANCE = 0.3  # that local steps are tuned to
-_ROUNDS_A_THINNING = 12  # after which it doubles, so that a long run keeps no more draws than it needs
+_ROUNDS_A_THINNING = 16  # after which it doubles, so that a long run keeps no more draws than it needs
 
 
 @dataclass
@@ -49,7 +49,7 @@ class Rounds:
 
     @property
     def next_thin(self) -> int:
-        return _thin(len(self.done))
+        return _thin(len(self.done) - self.frozen)
 
     @property
     def kept_steps(self) -> int:
@@ -84,10 +84,12 @@ class Rounds:
             reach = min(1.0, reach * np.exp(3 * (_joined(self.done[-1:], "accepted").mean() - _ACCEPTANCE)))
         density = old.density.taught(self.done[-1])
         self.tuning = Tuning(density, proposal, local, reach)
-        if number > self.frozen + 1:  # whether this happens depends on the effort, which a resumed run may change
-            self.key += f"+{number}"
         self.frozen = number
         self.warm_up = self.steps
+
+    def freeze(self) -> None:
+        """End a warm-up. When that happens depends on the effort, which a resumed run may change, so the key says."""
+        self.key += f"+{len(self.done)}"
 
     def posterior(self, effort: Effort) -> Posterior:
         """Of the rounds since the warm-up."""
@@ -102,7 +104,7 @@ class Rounds:
             converged=not unconverged(ess, rhat, target_ess) and missed <= MISSED_MASS,
             steps=self.steps,
             max_steps=effort.max_steps,
-            thin=_thin(len(self.done) - 1),
+            thin=_thin(len(kept) - 1),
             target_ess=target_ess,
             ensembles=ENSEMBLES,
             walkers=self.walkers,
@@ -127,12 +129,14 @@ class Rounds:
 
     def _chain(self, key: str) -> Array:
         """[ensemble, step, walker, ...] since the warm-up, all at the thinning of the last round."""
-        numbers = range(self.frozen, len(self.done))
-        parts = (np.array([one[key] for one in self.done[n]])[:, :: _thin(numbers[-1]) // _thin(n)] for n in numbers)
-        return np.concatenate(list(parts), axis=1)
+        kept = self.done[self.frozen :]
+        strides = [_thin(len(kept) - 1) // _thin(number) for number in range(len(kept))]
+        parts = [np.array([one[key][::stride] for one in done]) for done, stride in zip(kept, strides, strict=True)]
+        return np.concatenate(parts, axis=1)
 
 
 def _thin(number: int) -> int:
+    """Of the round with this number since the warm-up."""
     return 2 ** (number // _ROUNDS_A_THINNING)
 
 

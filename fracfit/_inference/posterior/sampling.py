@@ -27,7 +27,7 @@ from fracfit._study.variations import free_orders
 
 MAX_ESS, MIN_STEPS = 15_000, 128
 _LIKELY = 3.0  # in log mass: a mode this far below the heaviest still holds a share of the posterior
-_WARM_UP_ROUNDS = 6  # at most, so that the shortest budget has room for one more
+_WARM_UP_ROUNDS = 12  # at most: a thin sheet is explored a little further in each
 _GOOD = 0.45  # the efficiency of a mixture's offers with which the warm-up may end
 _SLOW = 0.4  # of the sample size that is wanted: with less, starting again on a better mixture is the quicker way
 _DRAWS_AN_EFFECTIVE_ONE = 1.7  # at the least
@@ -72,12 +72,13 @@ def sample(likelihood: Likelihood, peaks: Sequence[Values], runner: Runner, seed
         starts = round(plan.fresh_starts * effort.starts)
         strata = strata_of(likelihood, peaks, starts, generator(seed, "modes"), runner)
         rounds = Rounds(_first_tuning(likelihood, strata), plan.walkers, runner, seed, key)
-        for number in range(_WARM_UP_ROUNDS):
-            update(0.05 * (number + 1), f"{rounds.steps} steps")
+        for number in range(min(_WARM_UP_ROUNDS, effort.max_steps // 2 // plan.warm_up_steps)):
+            update(0.3 * number / _WARM_UP_ROUNDS, f"{rounds.steps} steps")
             rounds.advance(plan.warm_up_steps)
             rounds.retune()
             if number > 0 and rounds.efficiency >= _GOOD:
                 break
+        rounds.freeze()
         return _until_converged(rounds, plan, effort, update)
 
 
@@ -101,6 +102,7 @@ def _until_converged(rounds: Rounds, plan: _Plan, effort: Effort, update: Update
         is_slow = not posterior.sampler.converged and waited >= 1 and _reached(posterior) < _SLOW * waited
         if is_slow and rounds.steps <= effort.max_steps / 2:
             rounds.retune()
+            rounds.freeze()
             due = soonest
         else:
             due = rounds.kept_steps / max(_precision(study, posterior, plan), 1 / 2) * _EARLY
