@@ -1,12 +1,12 @@
 """Drifting rates: derivatives against differences, and the posterior against exact and brute-force ones."""
 
 import json
+from dataclasses import replace
 
 import emcee
 import numpy as np
 import pandas as pd
 import pytest
-from fracfit._inference.posterior.drifting import DriftingProposal
 from scipy import stats
 from scipy.interpolate import BSpline
 from scipy.special import logsumexp
@@ -15,6 +15,7 @@ from support import run, simulated_cases, sir_document
 import fracfit
 from fracfit._inference.optimum.maximum import maximise
 from fracfit._inference.optimum.optimise import Optimiser
+from fracfit._inference.posterior.transport import Transport
 from fracfit._models.curve import Curve
 from fracfit._objective.drift.joint import Joint
 from fracfit._objective.drift.prior import CurvePrior
@@ -396,11 +397,11 @@ def test_the_product_of_jacobians_leaves_out_only_zeros(kind):
 
 def test_only_hopeless_proposals_are_refused_early(study):
     maximum = maximise(as_study(study, drift=True), ALONE, 0, 8)
-    proposal, random = DriftingProposal.about(maximum.likelihood, maximum.landmarks), np.random.default_rng(0)
-    transport, starts = proposal.transport, proposal.modes[[0] * 60]
-    scores = proposal.scores[0] + random.normal(0, 0.5, (60, proposal.scores.shape[1]))
-    z = random.normal(size=(60, transport.size))
-    whole, early = (transport(scores, z, starts, highest).weight for highest in (-np.inf, proposal.highest))
+    transport = Transport.about(maximum.likelihood, maximum.local_optima, [maximum.best.values])
+    random = np.random.default_rng(0)
+    points = transport.cube.from_scores(transport.scores[0] + random.normal(0, 0.5, (60, len(transport.cube))))
+    z = random.normal(size=(60, transport.normals))
+    whole, early = (one(points, z)["weight"] for one in (replace(transport, highest=-np.inf), transport))
     matters = whole > whole.max() - 25
     assert matters.sum() >= 10 and np.isinf(early).sum() >= np.isinf(whole).sum() + 5
     np.testing.assert_allclose(early[matters], whole[matters], atol=1e-6)

@@ -77,10 +77,8 @@ class Maximum:
     @property
     def landmarks(self) -> list[Peak]:
         """The peaks, and the fits along the profile of alpha."""
-        return [
-            *self.peaks,
-            *(p for p in (self.profile.peaks if self.profile else ()) if np.isfinite(p.log_likelihood)),
-        ]
+        along = self.profile.peaks if self.profile else ()
+        return [*self.peaks, *(peak for peak in along if np.isfinite(peak.log_likelihood))]
 
 
 def maximise(

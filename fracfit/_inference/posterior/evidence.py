@@ -13,6 +13,7 @@ from scipy.special import expit
 from fracfit._arrays import Array
 
 _BINS = 40  # of the draws' quantiles, along each axis
+_HEAVIEST = 0.005  # the most mass that one offer may stand for, or its own error would hide what the others show
 _STANDARD_ERRORS = 3.0  # that an excess must have: very many ranges are compared
 
 
@@ -74,7 +75,7 @@ def missed_mass(survey: Offers, draws: Array, log_z: float) -> float:
     the walkers. So its estimate of the mass at each order can see a mode that they all lack. The test is one-sided:
     importance sampling often falls short of a mass, but seldom far exceeds it.
     """
-    masses = np.exp(np.minimum(survey.log_ratios - log_z, 300)) / survey.attempts
+    masses = np.exp(np.minimum(survey.log_ratios - log_z - np.log(survey.attempts), np.log(_HEAVIEST)))
     worst = 0.0
     for offered, drawn in zip(survey.points.T, draws.T, strict=True):
         edges = np.quantile(drawn, np.linspace(0, 1, _BINS + 1))

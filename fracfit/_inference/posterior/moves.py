@@ -65,7 +65,7 @@ class PoolMove(emcee.moves.Move):
         log_prob, blobs = model.compute_log_prob_fn(coords)
         coords = np.vstack([state.coords, coords])
         log_prob = np.append(state.log_prob, log_prob)
-        blobs = np.vstack([state.blobs, blobs])
+        blobs = np.concatenate([state.blobs, blobs])
         ratios = log_ratios(self._proposal, coords, log_prob)
         self.points.append(points)
         self.ratios.append(ratios[walkers:])
