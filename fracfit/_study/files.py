@@ -9,7 +9,7 @@ from typing import Any
 
 from fracfit._diagnostics import Diagnostic
 from fracfit._errors import FracfitError, suggest
-from fracfit._loaders.cells.text import decode
+from fracfit._loaders.cells.text import decode, encoding_of
 
 MODELS = Path(__file__).parent.parent / "_models" / "builtin"
 STUDIES = Path(__file__).parent / "bundled"
@@ -73,10 +73,8 @@ def fitted_checksum(path: Path) -> str | None:
 
 def encoding_warnings(path: Path) -> tuple[Diagnostic, ...]:
     """A legacy code page can only be guessed."""
-    for encoding in ("utf-8", "utf-16", "utf-32"):
-        with suppress(UnicodeError):
-            if "=" in path.read_bytes().decode(encoding):
-                return ()
+    if encoding_of(path.read_bytes()).startswith("utf"):
+        return ()
     cause = f"{path.name} is not in Unicode, so its encoding was guessed."
     return (Diagnostic("study_encoding", cause, "If its text looks wrong, save it as UTF-8."),)
 

@@ -68,7 +68,6 @@ SAVED = {
     **{pattern: table(date=f"{{:{pattern}}}".format) for pattern in PATTERNS},
     "long date": table(date='"{:%A, %B %d, %Y}"'.format),
     "serial": table(date=lambda day: str((day - dt.date(1899, 12, 30)).days)),
-    "stray byte": CLEAN.encode().replace("é".encode(), b"\xe9", 1),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": table(sep="\t"),
@@ -172,10 +171,31 @@ def test_a_missing_file_gets_a_suggestion(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "encoding"),
-    [("# Côte d'Ivoire, São Tomé", "cp1252"), ("# Число новых случаев заболевания в стране", "cp1251")],
+    [
+        *[(name, "cp1252") for name in ("Côte d'Ivoire, São Tomé", "España", "Tromsø", "Liège", "£ per m³", "¿Qué?")],
+        ("«\xa0État\xa0»", "cp1252"),
+        *[(name, "cp1250") for name in ("Łódź", "Wrocław", "Kraków, śląskie, Gdańsk")],
+        ("# Число новых случаев заболевания в стране", "cp1251"),
+    ],
 )
 def test_a_code_page_is_recognised(text, encoding):
     assert decode(text.encode(encoding), "study.toml") == text
+
+
+def test_a_file_in_two_encodings_is_refused_until_one_is_declared(read):
+    mixed = CLEAN.encode().replace("é".encode(), b"\xe9", 1)
+    with pytest.raises(FracfitError, match="`encoding`"):
+        read(mixed)
+    assert is_clean(read(mixed, encoding="cp1252"))
+
+
+@pytest.mark.parametrize(("place", "encoding"), [("Łódź", "cp1250"), ("Liège", "cp1252")])
+def test_a_large_file_whose_first_accent_comes_late(read, monkeypatch, place, encoding):
+    monkeypatch.setattr(reader, "LARGE_BYTES", 300)
+    places = [*(f"Town {number}" for number in range(99)), place]
+    rows = [f"{day},{name},{count}\n" for name in places for day, count in zip(DATES, COUNTS, strict=True)]
+    frame = read("".join(["date,location,new_cases\n", *rows]).encode(encoding), country=place)
+    assert is_clean(frame) and frame.attrs["country"] == place
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda raw: zipped({"a.csv": raw})])

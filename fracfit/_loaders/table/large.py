@@ -17,7 +17,7 @@ from fracfit._errors import FracfitError
 from fracfit._files import cache_folder, write_atomically
 from fracfit._loaders.cells.meaning import meaning_of
 from fracfit._loaders.cells.places import code_and_name, is_country, is_regional, matches, place_column, same_place
-from fracfit._loaders.cells.text import encoding_of, mend, tidy
+from fracfit._loaders.cells.text import encoding_of, tidy, unreadable
 from fracfit._loaders.fetch.archive import MAX_TABLE_BYTES, check_size
 from fracfit._loaders.spec import DataSpec
 from fracfit._loaders.table.delimited import read_delimited
@@ -50,10 +50,13 @@ def read_large(path: Path, stream: IO[bytes], head: bytes, name: str, spec: Data
     store, stamp = _store(path, spec)
     extract = _recall(store, stamp)
     if extract is None:
-        errors = "surrogateescape" if encoding == "utf-8" else "replace"
-        with io.TextIOWrapper(stream, encoding, errors) as text, ThreadPoolExecutor(1) as beside:
+        with ThreadPoolExecutor(1) as beside:
             checksum = beside.submit(_checksum, path)
-            extract = _search(text, sample, searches, spec.country)
+            with io.TextIOWrapper(stream, encoding) as text:
+                try:
+                    extract = _search_decoded(text, head.isascii() and not spec.encoding, sample, searches, spec)
+                except UnicodeError:
+                    raise unreadable(name, text.encoding) from None
         extract = replace(extract, sha256=checksum.result())
         with suppress(OSError):
             write_atomically(store, json.dumps({"stamp": stamp, "extract": asdict(extract)}))
@@ -74,6 +77,20 @@ def _searches(sample: Grid, spec: DataSpec) -> list[list[int]]:
     if adds_up and is_regional(sample.header[main]) and is_country(spec.country):
         return []
     return [[main], every] if len(every) > 1 else [[main]]
+
+
+def _search_decoded(
+    text: io.TextIOWrapper, is_undecided: bool, sample: Grid, searches: list[list[int]], spec: DataSpec
+) -> _Extract:
+    """A head in plain ASCII leaves the encoding undecided, until the first block that is not UTF-8."""
+    try:
+        return _search(text, sample, searches, spec.country)
+    except UnicodeDecodeError as error:
+        if not is_undecided:
+            raise
+        text.seek(0)
+        text.reconfigure(encoding=encoding_of(error.object))
+    return _search(text, sample, searches, spec.country)
 
 
 def _search(text: IO[str], sample: Grid, searches: list[list[int]], country: str | None) -> _Extract:
@@ -144,16 +161,14 @@ def _scan(records: Iterator[tuple[int, str]], sample: Grid, columns: list[int], 
         kept.append(record)
         lines.extend(range(number, number + max(record.count("\n"), 1)))
         check_size(size := size + len(record), f"The table of one place in {sample.name}", MAX_TABLE_BYTES)
-    text = mend("".join(kept)).replace("\0", "").lstrip("\ufeff")
-    return _Extract(
-        text, lines, list(dict.fromkeys(tidy(mend(name)) for cells in zip(*room, strict=True) for name in cells))
-    )
+    text = "".join(kept).replace("\0", "").lstrip("\ufeff")
+    return _Extract(text, lines, list(dict.fromkeys(tidy(name) for cells in zip(*room, strict=True) for name in cells)))
 
 
 def _is_wanted(place: tuple[str, ...], names: list[str], seen: Iterable[tuple[str, ...]]) -> bool:
     """With no name asked for, the first place is wanted."""
     wanted = names or list(next(iter(seen), place))
-    cells = [mend(cell).strip() for cell in place]
+    cells = [cell.strip() for cell in place]
     return any(same_place(part, name) for cell in cells for part in (cell, *code_and_name(cell)) for name in wanted)
 
 
