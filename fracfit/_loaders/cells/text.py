@@ -27,11 +27,12 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
     """The text of the file `name`, without a byte-order mark and with plain newlines."""
     chosen = encoding_of(raw, encoding)
     try:
+        head = raw[:4096].decode(chosen, "replace")
+        if len(_CONTROL.findall(head)) > 2 + len(head) / 100:
+            raise FracfitError(f"{name} is not a text file. Save it again as UTF-8 text.")
         text = raw.decode(chosen)
     except (UnicodeError, LookupError):
         raise unreadable(name, chosen) from None
-    if len(_CONTROL.findall(text[:4096])) > 2 + len(text[:4096]) / 100:
-        raise FracfitError(f"{name} is not a text file. Save it again as UTF-8 text.")
     return text.replace("\0", "").strip("\ufeff\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
