@@ -2,16 +2,16 @@
 
     python benchmarks/calibration.py trials.csv [--rounds 10] [--seed 1]
     python benchmarks/calibration.py decays.csv --systems [--rounds 10] [--seed 1]
-    python benchmarks/calibration.py --as-it-is [--epidemics 200] [--seed 1]
+    python benchmarks/calibration.py --no-drift [--epidemics 200] [--seed 1]
 
-The first tries the default verdict on the epidemics of impostors.py. It appends each trial to the file, goes on from
+The first tries the verdict on the epidemics of impostors.py. It appends each trial to the file, goes on from
 those that are there, and prints their summary. The thresholds were set on other seeds, and on the kinds in TUNED_ON.
 
 The second does the same with the decays of systems.py, which are fitted in turn by the built-in `relaxation` and by a
 decay with no plateau.
 
-The third tries `drift=False` on a model that is right. Its noise is Poisson about a lognormal factor that follows an
-AR(1); the fitted study has negative binomial noise and says nothing of correlation.
+The third tries the likelihood-ratio test on a model that is right. Its noise is Poisson about a lognormal factor
+that follows an AR(1); the fitted study has negative binomial noise and says nothing of correlation.
 """
 
 import argparse
@@ -37,15 +37,14 @@ EPIDEMICS = runpy.run_path(str(Path(__file__).with_name("impostors.py")))
 SYSTEMS = runpy.run_path(str(Path(__file__).with_name("systems.py")))
 MEMORY = {"alpha 0.85, wandering": 0.85, "alpha 0.8": 0.8}
 NEED_TWO = ("late second series", "changing count of the ill", "hospital stay")
-ROUND = [  # the kind, the number of series, `drift`, and how many of it
-    ("right model", 1, True, 2),
-    ("right model", 2, True, 2),
-    ("alpha 0.85, wandering", 2, True, 4),
-    ("alpha 0.8", 1, True, 2),
-    ("alpha 0.8", 1, False, 2),
-    *((kind, n, True, 1) for kind in EPIDEMICS["IMPOSTORS"] for n in (1, 2) if n == 2 or kind not in NEED_TWO),
+ROUND = [  # the kind, the number of series, and how many of it
+    ("right model", 1, 2),
+    ("right model", 2, 2),
+    ("alpha 0.85, wandering", 2, 4),
+    ("alpha 0.8", 1, 2),
+    *((kind, n, 1) for kind in EPIDEMICS["IMPOSTORS"] for n in (1, 2) if n == 2 or kind not in NEED_TWO),
 ]
-CELL = ["kind", "series", "drift"]
+CELL = ["kind", "series"]
 
 ORDERS, DECADES = (0.4, 0.5, 0.6, 0.7, 0.8), (4, 5, 6)
 DECAY = {
@@ -95,7 +94,6 @@ def trial(task: tuple[int, int, int]) -> dict[str, float]:
     return {
         "alpha": alpha,
         "correlation": correlation,
-        **{word: result.verdict == word for word in ("fractional", "classical", "inconclusive")},
         "test rejects": result.p_value < 0.05,
         "naive test rejects": naive["p_value"] < 0.05,
         "interval covers": result.interval[0] <= alpha <= result.interval[1],
@@ -115,26 +113,23 @@ def outbreak(kind: str, series: int, number: int, seed: int) -> fracfit.Study:
     return fracfit.load_study(document, data=frame.rename(columns={"cases": "new_cases"}))
 
 
-def verdict_on(study: fracfit.Study, drift: bool) -> dict[str, object]:
-    """The default verdict without the rest of its report, which takes as long again and does not bear on it."""
-    if not drift:
-        result = fracfit.order(study, drift=False, jobs=1)
-        word, gain, alpha, (low, high), curve = result.verdict, np.nan, result.alpha, result.interval, ""
-    else:
-        found = judge(study, [], 0, FIT.starts)
-        comparison = found.comparison
-        word, gain, alpha, (low, high) = found.verdict, comparison.log_bayes_factor, found.alpha, found.interval
-        curve = " ".join(f"{x:.2f}" for x in comparison.profile.values[300::10] - comparison.profile.top)
-    return {"verdict": word, "gain": gain, "alpha": alpha, "low": low, "high": high, "curve": curve}
+def verdict_on(study: fracfit.Study) -> dict[str, object]:
+    """The verdict without the rest of its report, which takes as long again and does not bear on it."""
+    found = judge(study, [], 0, FIT.starts)
+    profile = found.comparison.profile
+    low, high = found.interval
+    curve = " ".join(f"{x:.2f}" for x in profile.values[300::10] - profile.top)
+    numbers = {"gain": found.comparison.log_bayes_factor, "alpha": found.alpha, "low": low, "high": high}
+    return {"verdict": found.verdict, **numbers, "curve": curve}
 
 
 def extend(path: Path, rounds: int, seed: int) -> None:
     done = set(pd.read_csv(path)[[*CELL, "number"]].itertuples(index=False, name=None)) if path.exists() else set()
     wanted = ((*cell, turn * many + i) for turn in range(rounds) for *cell, many in ROUND for i in range(many))
-    for kind, series, drift, number in (task for task in wanted if task not in done):
+    for kind, series, number in (task for task in wanted if task not in done):
         study = outbreak(kind, series, number, seed)
-        row = {"kind": kind, "series": series, "drift": drift, "number": number, "needed": threshold(series)}
-        pd.DataFrame([row | verdict_on(study, drift)]).to_csv(path, mode="a", header=not path.exists(), index=False)
+        row = {"kind": kind, "series": series, "number": number, "needed": threshold(series)}
+        pd.DataFrame([row | verdict_on(study)]).to_csv(path, mode="a", header=not path.exists(), index=False)
 
 
 def decay(kind: str, times: str, number: int, seed: int) -> fracfit.Study:
@@ -195,22 +190,23 @@ def pools(trials: pd.DataFrame, size: int) -> Iterator[bool]:
         curves = [np.interp(GRID, GRID[300::10], np.array(text.split(), float), -np.inf) for text in cell["curve"]]
         places = [Place(OrderProfile(curve), needed) for curve, needed in zip(curves, cell["needed"], strict=True)]
         for first in range(0, len(places) - size + 1, size):
-            yield (pool := Pool(places[first : first + size])).gain > pool.needed
+            yield (pool := Pool(places[first : first + size])).log_bayes_factor > pool.needed
 
 
 def report(trials: pd.DataFrame) -> None:
     wrong = trials[trials["kind"].isin(EPIDEMICS["IMPOSTORS"])]
     held_back = wrong["kind"].isin(EPIDEMICS["HELD_BACK"]).rename("held back")
-    groups = [trials.drop(wrong.index).groupby(CELL), *map(wrong.groupby, ("kind", "series", held_back, "drift"))]
+    ways = ("kind", "series", held_back, "all")
+    groups = [trials.drop(wrong.index).groupby(CELL), *map(wrong.assign(all="all").groupby, ways)]
     for grouped in groups:
         print(pd.DataFrame({key: summary(part) for key, part in grouped}).T.to_string(), end="\n\n")
-    memory = trials[trials["drift"] & trials["kind"].isin(MEMORY)]
+    memory = trials[trials["kind"].isin(MEMORY)]
     for name, part in (("wrong models", wrong), *memory.groupby("kind")):
         passed = list(pools(part, 4))
         print(f"Pools of four, {name}: {sum(passed)} of {len(passed)} have the evidence that they need")
 
 
-def as_it_is(epidemics: int, seed: int, jobs: int | None) -> None:
+def ratio_tests(epidemics: int, seed: int, jobs: int | None) -> None:
     with ProcessPoolExecutor(jobs) as pool:
         trials = pd.DataFrame(pool.map(trial, tasks(seed, epidemics)))
     print(f"Per cent of {epidemics} epidemics a case, seed {seed}")
@@ -222,13 +218,13 @@ def main() -> None:
     parser.add_argument("file", type=Path, nargs="?", default=Path("trials.csv"))
     parser.add_argument("--rounds", type=int, default=10)
     parser.add_argument("--systems", action="store_true")
-    parser.add_argument("--as-it-is", action="store_true")
-    parser.add_argument("--epidemics", type=int, default=200, help="for each case, with --as-it-is")
-    parser.add_argument("--jobs", type=int, help="with --as-it-is")
+    parser.add_argument("--no-drift", action="store_true")
+    parser.add_argument("--epidemics", type=int, default=200, help="for each case, with --no-drift")
+    parser.add_argument("--jobs", type=int, help="with --no-drift")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    if arguments.as_it_is:
-        as_it_is(arguments.epidemics, arguments.seed, arguments.jobs)
+    if arguments.no_drift:
+        ratio_tests(arguments.epidemics, arguments.seed, arguments.jobs)
     elif arguments.systems:
         extend_decays(arguments.file, arguments.rounds, arguments.seed)
         report_decays(read_decays(arguments.file))

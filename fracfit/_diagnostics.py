@@ -6,7 +6,6 @@ from typing import Any, Literal, Self
 
 Severity = Literal["warning", "note"]
 Fact = str | float | bool | Sequence[str] | Sequence[float] | None
-UNCODED = "uncoded"  # the code of a warning in a run that was saved without codes
 
 
 class Diagnostic(str):
@@ -39,30 +38,22 @@ class Diagnostic(str):
         return Diagnostic(self.code, f"{label}: {self.cause}", self.remedy, self.severity, **self.facts)
 
 
-def coded(warning: str) -> Diagnostic:
-    return warning if isinstance(warning, Diagnostic) else Diagnostic(UNCODED, warning)
-
-
-def saved(warnings: Iterable[str]) -> dict[str, list[Any]]:
+def saved(warnings: Iterable[Diagnostic]) -> dict[str, list[Any]]:
     """The keys of a JSON file: the texts under `warnings`, and the rest of each under `diagnostics`."""
-    every = list(map(coded, warnings))
+    every = list(warnings)
     rest = [{"code": w.code, "severity": w.severity, "remedy": w.remedy, "facts": w.facts} for w in every]
-    return {"warnings": list(map(str, every))} | (
-        {"diagnostics": rest} if any(w.code != UNCODED for w in every) else {}
-    )
+    return {"warnings": list(map(str, every)), "diagnostics": rest}
 
 
 def restored(document: Mapping[str, Any]) -> list[Diagnostic]:
     """The inverse of `saved`."""
-    if "diagnostics" not in document:
-        return list(map(coded, document["warnings"]))
     return [
         Diagnostic(d["code"], text.removesuffix(f" {d['remedy']}"), d["remedy"], d["severity"], **d["facts"])
         for text, d in zip(document["warnings"], document["diagnostics"], strict=True)
     ]
 
 
-def to_text(warnings: Iterable[str]) -> str:
+def to_text(warnings: Iterable[Diagnostic]) -> str:
     """For a checkpoint, which holds only arrays."""
     return json.dumps(saved(warnings), default=lambda numbers: numbers.tolist())
 

@@ -22,6 +22,7 @@ QUICK = (
     "tests/analysis/test_papers.py",
     "tests/inference/test_checks.py",
     "tests/test_cli.py",
+    "tests/test_migrations.py",
     "tests/test_runs.py",
     "tests/test_surface.py",
     "tests/test_cluster.py::test_a_batch_outlives_a_worker",

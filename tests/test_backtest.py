@@ -9,11 +9,9 @@ from support import TRUTH, run, simulated_cases, simulated_study, sir_document
 
 import fracfit
 from fracfit._inference.backtest.baseline import naive_quantiles
-from fracfit._inference.backtest.holdout import holdout_skill
 from fracfit._inference.backtest.origins import known_at, spread_origins
 from fracfit._inference.forecast.scores import LEVELS, band_of, weighted_interval_score
 from fracfit._loaders.dataset import Series
-from fracfit._parallel import Runner
 
 QUICK = {"starts": 4, "ess": 100, "max_steps": 128, "jobs": 1}
 FORECASTS = ["origin", "model", "t", "low", "low50", "median", "high50", "high"]
@@ -107,7 +105,7 @@ def test_the_page_and_the_saved_run(result, tmp_path):
 
 
 def test_origins_fall_on_the_ends_of_weekly_reports():
-    origins = spread_origins(fracfit.load_study("ghana"), 6, 28, earliest=1 / 3)
+    origins = spread_origins(fracfit.load_study("ghana"), 6, 28)
     assert len(origins) == 6
     assert [origin % 7 for origin in origins] == [0] * 6
     assert origins[-1] == 32 * 7 - 28
@@ -147,15 +145,3 @@ def test_the_command_runs_and_resumes_without_fitting_again(tmp_path):
     first, written = fracfit.load_result(tmp_path), saved.stat().st_mtime_ns
     again = fracfit.backtest(first.study, origins=1, days=5, out=tmp_path, resume=True, **QUICK)
     assert (again.to_csv(), saved.stat().st_mtime_ns) == (first.to_csv(), written)
-
-
-def test_the_quick_skill_prefers_the_true_model():
-    skill = holdout_skill(simulated_study(), Runner(), 0)
-    assert skill[["origin", "series", "days"]].to_numpy().tolist() == [[t, "cases", 14] for t in (45, 61, 76)]
-    assert (skill["wis_fractional"] < skill[["wis_classical", "wis_naive"]].min(axis=1)).all()
-
-
-def test_the_quick_skill_is_empty_when_the_data_are_short():
-    skill = holdout_skill(simulated_study().within(0, 20), Runner(), 0)
-    assert skill.empty
-    assert "wis_naive" in skill

@@ -50,7 +50,7 @@ def test_a_study_and_its_saved_data_use_the_range(tmp_path):
     expected = np.log(law.cdf([14, 18, 9, 41]) - law.cdf([-1, 17, 4, 40])).sum()
     assert objective.log_likelihood(TRUTH) == pytest.approx(expected, rel=1e-5)
     (tmp_path / "data.csv").write_text(data_table(study))
-    header = {"text": study_text(study), "name": "saved", "warnings": []}
+    header = {"text": study_text(study), "name": "saved", "warnings": [], "diagnostics": []}
     restored = restored_study(header, json.loads(json_text(data_document(study.dataset))), tmp_path)
     for again in (restored, fracfit.load_study(sir_document(), data=tmp_path / "data.csv")):
         assert fracfit.Objective(again).log_likelihood(TRUTH) == objective.log_likelihood(TRUTH)

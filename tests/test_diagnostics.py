@@ -5,7 +5,7 @@ import pickle
 
 import pytest
 
-from fracfit._diagnostics import UNCODED, Diagnostic, from_text, restored, to_text
+from fracfit._diagnostics import Diagnostic, from_text, to_text
 
 WARNING = Diagnostic("on_bound", "beta is on its bound.", "Widen it.", "note", parameters=["beta"])
 
@@ -16,8 +16,3 @@ WARNING = Diagnostic("on_bound", "beta is on its bound.", "Widen it.", "note", p
 def test_a_warning_survives(moved):
     assert moved(WARNING) == f"{WARNING.cause} {WARNING.remedy}"
     assert vars(moved(WARNING)) == vars(WARNING)
-
-
-def test_a_run_without_codes_keeps_its_texts():
-    [old] = restored({"warnings": ["Beware."]})
-    assert (old, old.code) == ("Beware.", UNCODED)

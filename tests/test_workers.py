@@ -111,7 +111,7 @@ COMMANDS = {  # each with the functions that its workers must have run
     "drifting fit": (partial(fracfit.fit, drift=True, verdict=False, **SHORT), "_advance"),
     "forecast": (partial(fracfit.forecast, days=7), "_optimise_each _advance"),
     "backtest": (partial(fracfit.backtest, days=5, origins=2, **SHORT), "forecasts_at"),
-    "order": (partial(fracfit.order, drift=False, starts=2), "_refit"),
+    "order": (partial(fracfit.order, drift=False, starts=5, bootstrap=20), "_optimise_each _replicates"),
     "order of places": (lambda study, jobs: fracfit.order([study, simulated_study(days=35)], jobs=jobs), "_tested"),
     "profile": (partial(fracfit.profile, parameters=["beta", "k"], starts=2), "profile"),
     "compare": (partial(fracfit.compare, solvers=["auto"], terms=5, sample=True, **SHORT), "_advance"),

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from fracfit._diagnostics import Diagnostic, coded, saved
+from fracfit._diagnostics import Diagnostic, saved
 from fracfit._errors import FracfitError, SolverError, suggest
 from fracfit._files import write_atomically
 from fracfit._models.analysis.examine import examine
@@ -277,7 +277,7 @@ def analyze(study: "StudyLike | FitResult", *, values: Mapping[str, float] | Non
     fixed = loaded.fixing(given)
     findings = examine(fixed.model, opening_values(fixed), operator_named(fixed.model.operator).stability)
     findings = replace(findings, notes=(*_generation_time(fixed, findings), *findings.notes))
-    return Analysis(**vars(findings), study=fixed, warnings=(*map(coded, loaded.warnings), *_guesses(fixed)))
+    return Analysis(**vars(findings), study=fixed, warnings=(*loaded.warnings, *_guesses(fixed)))
 
 
 def _study_and_estimates(source: Any) -> tuple[Study, dict[str, float]]:

@@ -175,7 +175,7 @@ def _origin_times(study: Study, origins: int | Sequence[Day], days: int) -> list
         return [_origin_time(study, origins)]
     if not isinstance(origins, Number | int) and origins is not None and len(origins):
         return sorted({_origin_time(study, day) for day in origins})
-    if times := spread_origins(study, whole_number("origins", origins, 1, 1000), days, earliest=1 / 3):
+    if times := spread_origins(study, whole_number("origins", origins, 1, 1000), days):
         return times
     raise FracfitError(
         f"The {study.clock.span(study.dataset.days)} of data are too few to fit the model and withhold "

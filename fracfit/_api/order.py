@@ -1,7 +1,6 @@
 """`fracfit.order` and its result."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -15,32 +14,38 @@ from fracfit._api.running import Run
 from fracfit._api.values import whole_number
 from fracfit._defaults import FIT, SEED
 from fracfit._errors import FracfitError
-from fracfit._inference.order.assess import assess_as_it_is
+from fracfit._inference.order.as_written import ratio_test
 from fracfit._inference.order.explained import assess_explained
 from fracfit._inference.order.pooled import assess_pooled
 from fracfit._loaders.dataset import Dataset
 from fracfit._report.view import View
-from fracfit._results.order import OrderTest, PooledOrder
+from fracfit._results.order import OrderTest, PooledOrder, RatioTest
 from fracfit._runs.checkpoint import digest, fingerprint
 from fracfit._study.load import Distribution, Source, StudyLike, as_study
 from fracfit._study.study import Study
 from fracfit._study.variations import rival_of
 
 _FEWEST_REPLICATES = 20  # with fewer, no p-value can fall below 0.05
+_MOST_REPLICATES = 1_000_000  # days of work: more is a slip of the hand
 
 
-class OrderResult(Result[OrderTest | PooledOrder]):
-    """A test of the order. Its main table, `order`, has a row for each explanation, refit or place."""
+class OrderResult(Result[OrderTest | RatioTest | PooledOrder]):
+    """A test of the order. Its main table, `order`, has a row for each explanation, noise model or place."""
 
     @property
-    def verdict(self) -> str:
-        """One of fractional, classical and inconclusive."""
-        return self._finding.verdict
+    def verdict(self) -> str | None:
+        """One of fractional, classical and inconclusive. None with `drift=False`."""
+        return None if isinstance(self._finding, RatioTest) else self._finding.verdict
 
     @property
     def reasons(self) -> list[str]:
         """For the verdict, in sentences."""
-        return list(self._finding.reasons)
+        return [] if isinstance(self._finding, RatioTest) else list(self._finding.reasons)
+
+    @property
+    def log_bayes_factor(self) -> float | None:
+        """For an order below 1, over the best ordinary explanation. None with `drift=False`."""
+        return None if isinstance(self._finding, RatioTest) else self._finding.log_bayes_factor
 
     @property
     def alpha(self) -> float:
@@ -49,21 +54,25 @@ class OrderResult(Result[OrderTest | PooledOrder]):
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The orders that the test does not reject. It allows for serial correlation, and for wrong models."""
+        """The orders that the test does not reject. It allows for serial correlation."""
         return self._finding.interval
 
     @property
-    def p_value(self) -> float:
-        """Of alpha = 1, by the bootstrap if one was run. Otherwise the default test's only restates its threshold."""
-        return self._finding.p_value
+    def p_value(self) -> float | None:
+        """Of alpha = 1: by the bootstrap if one was run, or by the likelihood ratio with `drift=False`. Else None."""
+        if isinstance(self._finding, RatioTest):
+            return self._finding.p_value
+        if isinstance(self._finding, OrderTest) and self._finding.bootstrap:
+            return self._finding.bootstrap.p_value
+        return None
 
     @property
     def _view(self) -> View[Any]:
-        from fracfit._report.order import as_it_is, explained, pooled
+        from fracfit._report.order import explained, pooled, ratio
 
         if isinstance(self._finding, PooledOrder):
             return pooled
-        return explained if self._finding.explained else as_it_is
+        return ratio if isinstance(self._finding, RatioTest) else explained
 
 
 def order(
@@ -97,7 +106,8 @@ def order(
     Args:
         study: A study, its name or file, or data. Several are pooled.
         against: Rival models, built in or as files.
-        drift: Whether to try the ordinary explanations. Without them the model is taken as it is, with constant rates.
+        drift: Whether to try the ordinary explanations. Without them there is no verdict, but only the
+            likelihood-ratio test of the model as written, with constant rates.
         bootstrap: How many data sets to simulate with alpha = 1, for a p-value.
         model: The model for data.
         country: The place to read from the data. Several are pooled.
@@ -123,17 +133,26 @@ def order(
     settings = {"population": population, "generation_time": generation_time, "delay": delay, "backfill": backfill}
     places = _places(study, model, country, window, overrides, solver, **settings, disease=disease, imported=imported)
     rivals = [against] if isinstance(against, str | Path | Mapping) else list(against)
-    replicates = bootstrap and whole_number("bootstrap", bootstrap, _FEWEST_REPLICATES, 1_000_000)
-    starts, first = whole_number("starts", starts, 1, 10_000), next(iter(places.values()))
-    identity = {"command": "order", **fingerprint(first), "number of starts": starts, "choice of drift": bool(drift)}
-    identity["set of rivals"] = digest([rival_of(first, source).document for source in rivals])
-    identity["list of places"] = digest([fingerprint(place) for place in list(places.values())[1:]])
+    if rivals and not drift:
+        raise FracfitError("--no-drift tests the model against no rival. Leave out --against or --no-drift.")
+    replicates = whole_number("bootstrap", bootstrap, _FEWEST_REPLICATES, _MOST_REPLICATES) if bootstrap else 0
+    starts = whole_number("starts", starts, 1, 10_000)
+    first, *others = places.values()
+    identity = {
+        "command": "order",
+        **fingerprint(first),
+        "number of starts": starts,
+        "choice of drift": bool(drift),
+        "set of rivals": digest([rival_of(first, source).document for source in rivals]),
+        "list of places": digest([fingerprint(place) for place in others]),
+    }
     run = Run(seed, jobs, out, resume, overwrite, progress, scheduler)
-    if len(places) > 1:
+    if others:
         _check_poolable(places, drift, replicates)
         return run(lambda runner: OrderResult(assess_pooled(places, rivals, runner, seed, starts)), identity)
-    assess = assess_explained if drift and not first.model.space else partial(assess_as_it_is, is_chosen=not drift)
-    return run(lambda runner: OrderResult(assess(first, rivals, replicates, runner, seed, starts)), identity)
+    if not drift:
+        return run(lambda runner: OrderResult(ratio_test(first, replicates, runner, seed, starts)), identity)
+    return run(lambda runner: OrderResult(assess_explained(first, rivals, replicates, runner, seed, starts)), identity)
 
 
 def _places(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fracfit._api.batch_cases import folder_name
 from fracfit._api.forecast import forecast
-from fracfit._diagnostics import Diagnostic, coded
+from fracfit._diagnostics import Diagnostic
 from fracfit._errors import FracfitError
 from fracfit._files import write_atomically
 from fracfit._parallel import Runner
@@ -70,7 +70,7 @@ def _forecast(code: str, load: Callable[[], Study], folder: Path, asked: dict[st
     except FracfitError as error:
         return Place(code, pd.DataFrame(), error=str(error))
     (series,) = result.study.dataset.series.values()
-    warnings = tuple(coded(warning).about(code) for warning in result.warnings)
+    warnings = tuple(warning.about(code) for warning in result.warnings)
     return Place(code, result.tables["submission"], warnings, series.values.tobytes())
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 import pandas as pd
 
-from fracfit._diagnostics import Diagnostic, coded
+from fracfit._diagnostics import Diagnostic
 from fracfit._errors import FracfitError
 from fracfit._garbage import uncollected
 from fracfit._parallel import ALONE, Runner
@@ -43,7 +43,7 @@ class Result(ABC, Generic[Found]):
     @property
     def warnings(self) -> list[Diagnostic]:
         """What to beware of. Each is a string that also has a `code`, a `severity`, a `remedy` and `facts`."""
-        return list(map(coded, self._finding.warnings))
+        return list(self._finding.warnings)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

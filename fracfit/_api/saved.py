@@ -21,6 +21,7 @@ from fracfit._runs.store import read_finding
 RESULTS: dict[type[_results.Finding], Callable[[Any], Result]] = {
     _results.Fit: FitResult,
     _results.OrderTest: OrderResult,
+    _results.RatioTest: OrderResult,
     _results.PooledOrder: OrderResult,
     _results.Profiles: ProfileResult,
     _results.Comparison: CompareResult,

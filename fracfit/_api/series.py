@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fracfit._api.trajectories import frame_of, single_of, warnings_of
 from fracfit._api.values import Rows, whole_number
 from fracfit._arrays import Array
-from fracfit._diagnostics import coded
+from fracfit._diagnostics import Diagnostic
 from fracfit._errors import FracfitError
 from fracfit._series.methods import TERMS
 from fracfit._series.single import Single
@@ -18,8 +18,8 @@ from fracfit._study.study import Study
 
 
 class _Approximation:
-    def __init__(self, study: Study, single: Single, warnings: Sequence[str]) -> None:
-        self._study, self._single, self.warnings = study, single, list(map(coded, warnings))
+    def __init__(self, study: Study, single: Single, warnings: Sequence[Diagnostic]) -> None:
+        self._study, self._single, self.warnings = study, single, list(warnings)
 
     @property
     def alpha(self) -> float:

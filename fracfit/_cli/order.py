@@ -45,7 +45,7 @@ def order(
     run: RunOptions,
     against: Annotated[list[str] | None, Option(metavar="MODEL", help="A rival model; may be repeated.")] = None,
     drift: Annotated[
-        bool, Option(help="Try the ordinary explanations. Without them, the model is assumed to be right.")
+        bool, Option(help="Try the ordinary explanations. Without them: the likelihood-ratio test, and no verdict.")
     ] = True,
     bootstrap: Annotated[int, Option(metavar="N", help="Simulate N data sets with alpha = 1 for the p-value.")] = 0,
     starts: Starts = FIT.starts,

@@ -8,7 +8,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import PureWindowsPath
 
-from fracfit._diagnostics import UNCODED, coded
 from fracfit._models.expression import Expr
 from fracfit._models.parser import parse
 from fracfit._noise import NOISES
@@ -52,7 +51,7 @@ def data(study: Study, labels: Labels) -> Parts:
     yield Verbatim(f". {_settings('The table', study.document.get('data', {}))}")
     for column, own in study.document.get("data", {}).get("covariates", {}).items():
         yield Verbatim(_settings(f"The table of {column}", own, but=("source", "refresh", "offline")))
-    changes = [one.cause for one in map(coded, found.warnings) if one.facts.get("changed_data") or one.code == UNCODED]
+    changes = [one.cause for one in found.warnings if one.facts.get("changed_data")]
     for step in (*found.notes, *changes):
         series, _, rest = step.partition(": ")
         is_about = series in found.series or series in found.covariates

@@ -6,13 +6,14 @@ from fracfit._results.batch import Batch
 from fracfit._results.compare import Comparison, OperatorComparison
 from fracfit._results.fit import Fit
 from fracfit._results.forecast import Forecast
-from fracfit._results.order import OrderTest, PooledOrder
+from fracfit._results.order import OrderTest, PooledOrder, RatioTest
 from fracfit._results.profile import Profiles
 from fracfit._results.sensitivity import Sensitivity, Sweep
 
 KINDS: tuple[type[Finding], ...] = (
     Fit,
     OrderTest,
+    RatioTest,
     PooledOrder,
     Profiles,
     Comparison,

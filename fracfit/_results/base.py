@@ -17,11 +17,11 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic_core.core_schema import is_instance_schema
 
 from fracfit import _diagnostics
-from fracfit._diagnostics import Diagnostic, coded
+from fracfit._diagnostics import Diagnostic
 from fracfit._study.study import Study
 from fracfit._version import __version__
 
-FORMAT = 1
+FORMAT = 2  # of a run folder. `_migrations.py` brings each earlier one up to it
 
 
 def plain(item: Any) -> Any:
@@ -84,7 +84,7 @@ class Finding(Part):
 
     kind: ClassVar[str]
 
-    warnings: Annotated[Sequence[Diagnostic], PlainValidator(lambda texts: list(map(coded, texts)))]
+    warnings: Annotated[Sequence[Diagnostic], PlainValidator(lambda warnings: list(warnings))]
     summary: list[str] = Field(default_factory=list)
     seed: int
     versions: dict[str, str] = Field(default_factory=versions)

@@ -10,7 +10,9 @@ from fracfit._results.fit import Pieces
 
 
 class BatchTables(Tables):
-    batch: Annotated[pd.DataFrame, columns("fit", "status", "alpha", "low", "high", "interval", "gain", "folder")]
+    batch: Annotated[
+        pd.DataFrame, columns("fit", "status", "alpha", "median", "low", "high", "interval", "gain", "folder")
+    ]
     warnings: Annotated[pd.DataFrame, columns("fit", "warning")]
 
 
@@ -30,7 +32,6 @@ class Batch(Finding):
 
     @property
     def paired(self) -> pd.DataFrame:
-        """The main table, with the `value` of alpha that belongs to each interval. Older runs saved no median."""
+        """The main table, with the `value` of alpha that belongs to each interval."""
         table = self.tables.batch
-        medians = table.get("median", float("nan"))
-        return table.assign(value=table["alpha"].mask(table["interval"] == "posterior", medians))
+        return table.assign(value=table["alpha"].mask(table["interval"] == "posterior", table["median"]))

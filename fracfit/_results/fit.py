@@ -197,7 +197,7 @@ class OrderStatement(Part):
     alpha: Number
     reasons: list[str]
     log_bayes_factor: float | None = None
-    needed: float | None = None
+    needed: float
 
 
 class RtAtOrder(Part):

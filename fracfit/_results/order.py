@@ -9,20 +9,18 @@ from fracfit._results.base import Finding, Number, Part, Tables, columns
 from fracfit._results.fit import BestFit, Curves, Estimate
 
 Verdict = Literal["fractional", "classical", "inconclusive"]
+OrderProfiles = Annotated[pd.DataFrame, columns("noise", "alpha", "log_likelihood")]
+
+LEVEL = 0.05  # of every test of alpha = 1
 
 
 class RatioSummary(Part):
-    """`gain` is the log-likelihood won over alpha = 1, and the test divides it by `correction`.
-
-    The 95% `interval` is where the profile likelihood is within `interval_drop` of its best.
-    """
+    """A likelihood-ratio test, with its 95% `interval`. `gain` is the log-likelihood won over alpha = 1."""
 
     alpha: Number
     interval: tuple[Number, Number]
     p_value: Number
     gain: Number
-    correction: Number
-    interval_drop: Number
 
 
 class Bootstrap(Part):
@@ -69,41 +67,45 @@ class Explained(Part):
     discrepancy: dict[str, Number] = Field(default_factory=dict)
 
 
+class FreeOrderFit(BestFit):
+    """The fit that a test rests on, which has the `added_parameters`. `as_stated` is the plain test without them.
+
+    Of several orders, `alpha` is the lowest, and `each_order` has them all.
+    """
+
+    alpha: Number
+    interval: tuple[Number, Number]
+    bootstrap: Bootstrap | None
+    as_stated: RatioSummary
+    added_parameters: list[str]
+    each_order: dict[str, Estimate] = Field(default_factory=dict)
+    unobserved_orders: list[str] = Field(default_factory=list)
+
+    @classmethod
+    def file_name(cls) -> str:
+        return "order.json"
+
+
 class OrderTables(Tables):
     order: Annotated[
-        pd.DataFrame,
-        columns("kind", "variant", "alpha", "low", "high", "p_value", "aic", "classical_aic", "same_data", "problem"),
+        pd.DataFrame, columns("kind", "variant", "alpha", "low", "high", "log_bayes_factor", "same_data", "problem")
     ]
-    profile: Annotated[pd.DataFrame, columns("noise", "alpha", "log_likelihood")]
+    profile: OrderProfiles
     curves: Curves
-    forecasts: Annotated[
-        pd.DataFrame, columns("origin", "series", "days", "wis_fractional", "wis_classical", "wis_naive")
-    ]
-    bootstrap: Annotated[pd.DataFrame, columns("gain")] | None = None
-    evidence: Annotated[pd.DataFrame, columns("explanation", "alpha", "log_likelihood")] | None = None
+    bootstrap: Annotated[pd.DataFrame, columns("log_bayes_factor")] | None = None
+    evidence: Annotated[pd.DataFrame, columns("explanation", "alpha", "log_likelihood")]
 
 
-class OrderTest(BestFit, RatioSummary):
-    """The fit and the ratio are those of the test, which has the `added_parameters`; `as_stated` is without them.
-
-    `p_value` is the bootstrap's, if one was run. `forecast_skill` is the fractional model's forecast score over the
-    classical one's, or None if no forecast was made. `models` names the study and its rivals. `explained` is None if
-    the model was taken as it is. Of several orders, `alpha` is the lowest, and `each_order` has them all.
-    """
+class OrderTest(FreeOrderFit):
+    """The order against the ordinary explanations. `models` names the study and its rivals."""
 
     kind = "order"
 
     verdict: Verdict
     reasons: list[str]
-    asymptotic_p_value: Number
-    bootstrap: Bootstrap | None
-    forecast_skill: float | None
-    as_stated: RatioSummary
+    log_bayes_factor: Number
     models: list[str]
-    added_parameters: list[str]
-    explained: Explained | None = None
-    each_order: dict[str, Estimate] = Field(default_factory=dict)
-    unobserved_orders: list[str] = Field(default_factory=list)
+    explained: Explained
     tables: OrderTables
 
     @property
@@ -111,15 +113,41 @@ class OrderTest(BestFit, RatioSummary):
         return self.tables.curves
 
 
+class RatioTables(Tables):
+    order: Annotated[pd.DataFrame, columns("noise", "alpha", "low", "high", "gain", "p_value")]
+    profile: OrderProfiles
+    curves: Curves
+    bootstrap: Annotated[pd.DataFrame, columns("gain")] | None = None
+
+
+class RatioTest(FreeOrderFit, RatioSummary):
+    """The likelihood-ratio test of the model as written, which divides the `gain` by a small-sample `correction`.
+
+    `p_value` is the bootstrap's, if one was run.
+    """
+
+    kind = "likelihood ratio"
+
+    correction: Number
+    asymptotic_p_value: Number
+    tables: RatioTables
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        return self.tables.curves
+
+
 class PooledTables(Tables):
-    order: Annotated[pd.DataFrame, columns("place", "verdict", "alpha", "low", "high", "gain", "pooled", "problem")]
+    order: Annotated[
+        pd.DataFrame, columns("place", "verdict", "alpha", "low", "high", "log_bayes_factor", "pooled", "problem")
+    ]
     profile: Annotated[pd.DataFrame, columns("place", "alpha", "log_likelihood")]
 
 
 class PooledOrder(Finding):
     """One order for many places. `spread` is the standard deviation between their own, with its 95% interval.
 
-    The `gain` of one order for all over alpha = 1 rejects that if it is above `needed`.
+    The `log_bayes_factor` of one order for all over alpha = 1 rejects that if it is above `needed`.
     """
 
     kind = "pooled order"
@@ -128,8 +156,7 @@ class PooledOrder(Finding):
     reasons: list[str]
     alpha: Number
     interval: tuple[Number, Number]
-    p_value: Number
-    gain: Number
+    log_bayes_factor: Number
     needed: Number
     spread: Number
     spread_interval: tuple[Number, Number]

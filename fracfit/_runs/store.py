@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from fracfit._diagnostics import saved
 from fracfit._errors import FracfitError
 from fracfit._files import replace_together
+from fracfit._migrations import SavedRun, migrate
 from fracfit._results import KINDS
 from fracfit._results.base import FORMAT, Finding, StudyFinding
 from fracfit._runs.formats import json_text, packed, unpacked
@@ -106,17 +107,28 @@ def _listed(folder: Path) -> set[str]:
 
 
 def _read(path: Path) -> Finding:
-    header, folder = _json(path), path.parent
-    if header["format"] != FORMAT:
+    run = read_plain(path)
+    migrate(run)
+    model = _BY_KIND.get((path.name, run.header["kind"]))
+    if model is None or run.header["format"] != FORMAT:
+        raise ValueError(f"{path.name} was altered")
+    study = restored_study(run.study, run.data, path.parent) if run.study else None
+    return model.from_json(run.header, run.tables, run.arrays, study)
+
+
+def read_plain(path: Path) -> SavedRun:
+    """A run's JSON file and the files that it lists, in the format in which they were saved."""
+    folder = path.parent
+    header = _json(path)
+    if header["format"] > FORMAT:
         raise FracfitError(f"The run in {folder} has format {header['format']}, from a newer fracfit. Upgrade fracfit.")
-    model, contents = _BY_KIND.get((path.name, header["kind"])), header.pop("contents")
-    if model is None or not all(re.fullmatch(r"[\w-]+", name) for name in contents["tables"]):
+    contents = header.pop("contents")
+    if not all(re.fullmatch(r"[\w-]+", name) for name in contents["tables"]):
         raise ValueError(f"{path.name} was altered")
     tables = {name: from_csv(_text(folder / f"{name}.csv"), **shape) for name, shape in contents["tables"].items()}
     arrays = unpacked((folder / "draws.npz").read_bytes()) if "draws.npz" in contents["files"] else {}
     data = _json(folder / "data.json") if "data.json" in contents["files"] else None
-    study = contents["study"] and restored_study(contents["study"], data, folder)
-    return model.from_json(header, tables, arrays, study)
+    return SavedRun(header, contents["study"], data, tables, arrays)
 
 
 def _text(path: Path) -> str:

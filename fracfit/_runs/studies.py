@@ -72,11 +72,7 @@ def _with_ranges(series: Series) -> pd.Series:
 
 
 def data_document(data: Dataset) -> dict[str, Any]:
-    document = asdict(data)
-    for series in (*document["series"].values(), *document["covariates"].values()):
-        if not series["ranges"]:  # so that the checksum of such data is the one that earlier releases gave
-            del series["ranges"]
-    return document | _diagnostics.saved(data.warnings) | {"start": data.start and data.start.isoformat()}
+    return asdict(data) | _diagnostics.saved(data.warnings) | {"start": data.start and data.start.isoformat()}
 
 
 def restored_study(saved: dict[str, Any], data: dict[str, Any] | None, folder: Path) -> Study:
@@ -98,15 +94,15 @@ def _dataset(saved: dict[str, Any]) -> Dataset:
         notes=tuple(saved["notes"]),
         warnings=tuple(_diagnostics.restored(saved)),
         first_day=saved["first_day"],
-        step=saved.get("step", "day"),
-        reading=saved.get("reading", ""),
-        versions=tuple(saved.get("versions", ())),
-        quiet=saved.get("quiet") and tuple(saved["quiet"]),
+        step=saved["step"],
+        reading=saved["reading"],
+        versions=tuple(saved["versions"]),
+        quiet=saved["quiet"] and tuple(saved["quiet"]),
     )
 
 
 def _series(saved: dict[str, Any]) -> Series:
     begin = np.array(saved["begin"], dtype=np.int64)
     end = np.array(saved["end"], dtype=float if any(isinstance(time, float) for time in saved["end"]) else np.int64)
-    ranges = tuple(map(tuple, saved.get("ranges", ())))
+    ranges = tuple(map(tuple, saved["ranges"]))
     return Series(saved["kind"], begin, end, np.array(saved["values"], dtype=float), ranges)

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fracfit._diagnostics import coded
 from fracfit._errors import FracfitError, suggest
 from fracfit._loaders.counts.missing_reports import merged_with_next, unreported
 from fracfit._loaders.dataset import Dataset
@@ -105,7 +104,7 @@ def with_missing_reports_merged(study: Study) -> Study:
     """A curve would bend to follow a day without a report, so such days join the report that follows them."""
     if not study.curves or study.data is None:
         return study
-    series, said, warnings = dict(study.data.series), [], tuple(map(coded, study.data.warnings))
+    series, said, warnings = dict(study.data.series), [], tuple(study.data.warnings)
     for name, old in study.data.series.items():
         if (silent := unreported(old)).any():
             series[name] = merged_with_next(old, silent)

@@ -1,4 +1,4 @@
-"""Other studies of the same data: with a freer noise model, closer knots, wider bounds, or a rival model.
+"""Other studies of the same data: with a freer noise model, closer knots, or a rival model.
 
 `varied` lays changes over a study's document, as --set does, and builds it again on the same data.
 """
@@ -10,8 +10,7 @@ from typing import Any
 
 from fracfit._diagnostics import Diagnostic
 from fracfit._errors import FracfitError
-from fracfit._models.analysis.terms import Product, expand
-from fracfit._models.expression import Expr, apply, evaluate
+from fracfit._models.expression import Expr, evaluate
 from fracfit._noise import NOISES
 from fracfit._solvers.methods import method_for
 from fracfit._study.clock import DAYS_IN
@@ -19,11 +18,9 @@ from fracfit._study.drift import implied_by_drift
 from fracfit._study.layers import Document, merged
 from fracfit._study.load import Source, assemble, rebuilt, stack_of
 from fracfit._study.parameters import ParameterTable
-from fracfit._study.priors import Prior
 from fracfit._study.schema import DriftSpec, ParameterSpec
 from fracfit._study.study import Study
 
-_WIDENING = 100.0  # how far a bound moves, when a fit is pressed against it
 _LOWEST_ORDER = 0.3  # as in the built-in models
 
 
@@ -108,21 +105,6 @@ def unused_name(study: Study, name: str) -> str:
     return name if name not in taken else unused_name(study, f"{name}_")
 
 
-def has_rates_raised(study: Study) -> bool:
-    """Whether each term of each fractional equation has a rate to the power of its order, as in beta^alpha.
-
-    Both sides then have the same dimension, and the unit of time does not matter.
-    """
-    model = study.model
-
-    def is_raised(product: Product, order: Expr) -> bool:
-        nodes = (node for factor, _ in product for node in factor.nodes())
-        return any(node.op == "^" and node.args[1] in (order, apply("neg", order)) for node in nodes)
-
-    orders = {state: order for state, order in model.orders.items() if order.name in study.free}
-    return all(is_raised(term, order) for state, order in orders.items() for term in expand(model.equations[state]))
-
-
 def without_drift(study: Study) -> Study:
     return varied(study, {"parameters": {c.name: {"drift": False} for c in study.curves}}) if study.curves else study
 
@@ -146,42 +128,11 @@ def with_free_noise(study: Study, weekday: Collection[str] = ()) -> Study:
     return rebuilt(study, document)
 
 
-def with_time_scale(study: Study, days: float) -> Study:
-    return replace(study, model=replace(study.model, time_scale=days))
-
-
 def with_operator(study: Study, name: str) -> Study:
     """A solver that does not apply to every operator gives way to auto."""
     solver = study.solver if method_for(replace(study.model, operator="caputo"), study.solver).jumps else "auto"
     document = study.document | {"operator": name, "solver": solver}
     return replace(study, model=replace(study.model, operator=name), solver=solver, document=document)
-
-
-def with_wider_bounds(study: Study, values: dict[str, float], names: Collection[str]) -> Study:
-    """The bound that each named parameter has reached moves a hundredfold."""
-    parameters = dict(study.parameters)
-    for name in names:
-        low, high = parameters[name].bounds
-        bounds = (low / _WIDENING, high) if values[name] ** 2 < low * high else (low, high * _WIDENING)
-        parameters[name] = replace(parameters[name], prior=Prior("loguniform", (), *bounds))
-    return replace(study, parameters=parameters)
-
-
-def starting_later(study: Study, day: int) -> Study:
-    """The observations from a later day on. The memory starts there too, if the initial state is estimated.
-
-    It does not with a delay: the first reports would hold cases from before the model began.
-    """
-    is_prompt = all(seen.delay is None for seen in study.observations.values())
-    can_restart = is_prompt and any(_is_estimated(study, expr) for expr in study.model.initial.values())
-    return replace(study.within(day, study.dataset.days), begin=day if can_restart else study.begin)
-
-
-def with_series(study: Study, names: Collection[str]) -> Study:
-    document = deepcopy(study.document)
-    document["observe"] = {name: table for name, table in document["observe"].items() if name in names}
-    series = {name: study.dataset.series[name] for name in document["observe"]}
-    return rebuilt(replace(study, data=replace(study.dataset, series=series)), document)
 
 
 def rival_of(study: Study, source: Source) -> Study:

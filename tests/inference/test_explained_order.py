@@ -1,4 +1,4 @@
-"""The default verdict, and the pooled one. benchmarks/calibration.py measures how often they are wrong."""
+"""The verdict, and the pooled one. benchmarks/calibration.py measures how often they are wrong."""
 
 import runpy
 from pathlib import Path
@@ -61,18 +61,18 @@ def test_pooling_finds_the_mean_and_the_spread_of_random_effects():
 
 def test_a_shared_misfit_does_not_add_up_to_memory():
     weak, clear = Pool([normal(0.9, 0.06)] * 50), Pool([normal(0.85, 0.06)] * 4)
-    assert 60 < weak.gain < weak.needed
-    assert clear.gain / 4 < 4 and clear.gain > clear.needed
+    assert 60 < weak.log_bayes_factor < weak.needed
+    assert clear.log_bayes_factor / 4 < 4 and clear.log_bayes_factor > clear.needed
 
 
 def test_memory_in_two_series_survives_the_explanations(tmp_path):
     result = fracfit.order(outbreak("alpha 0.85, wandering", 2), jobs=1, out=tmp_path)
-    assert result.verdict == "fractional" and result.p_value < 0.05
+    assert result.verdict == "fractional" and result.log_bayes_factor > 4 and result.p_value is None
     assert result.interval[0] < 0.85 < result.interval[1] < 1
     rows = result.summary().set_index("kind")
     assert (
-        rows["gain"]["main"]
-        == rows["gain"][["transmission", "reporting", "rates", "speeds", "together", "waning"]].min()
+        rows["log_bayes_factor"]["main"]
+        == rows["log_bayes_factor"][["transmission", "reporting", "rates", "speeds", "together", "waning"]].min()
     )
     peaks = result.tables["evidence"].groupby("explanation")["log_likelihood"].max()
     assert np.ptp(peaks) < 12  # each contains the first, so none may be stuck where correlated noise hides a misfit
@@ -139,10 +139,11 @@ def test_countries_are_pooled_from_the_command_line(tmp_path):
     ("studies", "keywords", "message"),
     [
         (["italy", "ghana"], {"drift": False}, "Leave out --no-drift"),
+        ("italy", {"drift": False, "against": "seir"}, "against no rival"),
         (["italy", "ghana"], {"bootstrap": 20}, "one place at a time"),
         (["italy", "italy-hospital"], {}, "would count twice"),
     ],
 )
-def test_what_cannot_be_pooled_is_refused(studies, keywords, message):
+def test_what_cannot_be_tested_is_refused(studies, keywords, message):
     with pytest.raises(fracfit.FracfitError, match=message):
         fracfit.order(studies, **keywords)

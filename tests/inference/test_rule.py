@@ -1,4 +1,4 @@
-"""The default verdict's rule as a table of cases: each threshold from both sides, and each veto alone."""
+"""The verdict's rule as a table of cases: each threshold from both sides, and each veto alone."""
 
 from dataclasses import replace
 from types import SimpleNamespace

@@ -220,7 +220,8 @@ def test_without_axes_the_plot_is_one_that_pyplot_shows(fit):
 
 def test_the_terminal_and_the_page_give_one_summary(fit):
     tested = changed(
-        with_draws(fit), order=OrderStatement(verdict="inconclusive", interval=(0.347, 1), alpha=0.8, reasons=[])
+        with_draws(fit),
+        order=OrderStatement(verdict="inconclusive", interval=(0.347, 1), alpha=0.8, reasons=[], needed=7),
     )
     page, terminal = view.page(tested), " ".join(view.text(tested).split())
     assert " ".join([*page.findings, *page.remarks]) == said(tested)

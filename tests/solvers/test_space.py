@@ -54,6 +54,17 @@ def test_a_fit_sees_the_totals_over_space():
     assert alpha["low"] < TRUTH["alpha"] < alpha["high"]
 
 
+@pytest.mark.parametrize(("alpha", "verdict"), [(0.8, "inconclusive"), (1.0, "classical")])
+def test_no_evidence_makes_a_spatial_model_fractional(alpha, verdict):
+    document = spatial_sir(0.01)
+    document["space"]["points"] = 4
+    study = fracfit.load_study(document, data=simulated_cases(document, TRUTH | {"alpha": alpha}, 60))
+    result = fracfit.order(study, starts=4, jobs=1)
+    assert result.verdict == verdict and result.interval[1] == 1
+    assert (result.log_bayes_factor > 7) == (alpha < 1)
+    assert "[space]" in str(result)
+
+
 @pytest.mark.parametrize(
     ("focus", "points", "is_coarse"),
     [

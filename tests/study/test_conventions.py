@@ -11,7 +11,7 @@ from support import run
 
 import fracfit
 from fracfit._api.trajectories import warnings_of
-from fracfit._inference.order.signs import for_operator
+from fracfit._inference.order.signs import with_cautions
 from fracfit._study.totals import premises, running_totals
 
 QUICKLY = {"sample": False, "starts": 2, "jobs": 1}
@@ -189,7 +189,7 @@ def test_a_total_can_be_differenced_and_still_give_the_initial_value():
 @pytest.mark.parametrize(("word", "changes"), [("classical", {}), ("fractional", {"least_squares": True})])
 def test_totals_and_least_squares_give_no_verdict(frame, word, changes):
     study = totals(frame["conc"], level="C", **changes) if changes else totals(100 - decayed(0.5))
-    verdict, reasons = for_operator(study, word, [])
+    verdict, reasons = with_cautions(study, word, [])
     assert verdict == "inconclusive"
     assert f"rests on {'least squares' if changes else 'running totals'}" in reasons[0]
 

@@ -127,14 +127,6 @@ def test_every_fixed_rate_is_in_doubt_but_not_the_population():
     assert slopes(written, S=0.0, I=100.0, pace_I=2)["I"] == pytest.approx(-40)
 
 
-@pytest.mark.parametrize(
-    ("rate", "raised"), [("g^alpha*I", True), ("(g + 0.1)^alpha*I", True), ("I/5^alpha", True), ("g*I", False)]
-)
-def test_rates_raised_by_hand_are_recognised(rate, raised):
-    study = study_of({"S": "-b^alpha*S*I/N", "I": f"b^alpha*S*I/N - {rate}"})
-    assert variations.has_rates_raised(study) == raised
-
-
 def test_only_observed_orders_are_freed():
     order = {"bounds": [0.5, 1]}
     study = study_of(SIR, more={"orders": {"S": 0.9, "I": "q", "R": "r"}}, q=order, r=order)

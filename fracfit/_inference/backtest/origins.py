@@ -12,6 +12,7 @@ from fracfit._study.build import build
 from fracfit._study.study import Study
 
 _LEAST_KNOWN = 3  # reports of a series before it is forecast
+_EARLIEST = 1 / 3  # of the window: before that, too little is known to fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +55,11 @@ def usual_horizon(study: Study) -> int:
     return max(14, math.ceil(4 * _sparsest(study).step))
 
 
-def spread_origins(study: Study, count: int, days: int, earliest: float) -> list[int]:
-    """Up to `count` report times, evenly spread from the share `earliest` of the window to `days` before its end."""
+def spread_origins(study: Study, count: int, days: int) -> list[int]:
+    """Up to `count` report times, evenly spread from a third of the window to `days` before its end."""
     ends, last = np.unique(np.ceil(_sparsest(study).end)).astype(int), study.dataset.days
     known = sum(np.searchsorted(series.end, ends, "right") for series in study.dataset.series.values())
-    is_late = ends >= study.begin + earliest * (last - study.begin)
+    is_late = ends >= study.begin + _EARLIEST * (last - study.begin)
     usable = ends[is_late & (ends <= last - days) & (known >= len(study.free) + 2)]
     places = np.linspace(len(usable) - 1, 0, min(count, len(usable))).round().astype(int)
     return np.unique(usable[places]).tolist()

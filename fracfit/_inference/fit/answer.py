@@ -31,7 +31,7 @@ class Answer:
 
 def weight_of_memory(order: OrderStatement | None) -> float:
     """The weight that the bands give to the posterior with a free order."""
-    if order is None or order.log_bayes_factor is None or order.needed is None:
+    if order is None or order.log_bayes_factor is None:
         return 0.0
     weight = min(0.5, float(expit(order.log_bayes_factor - order.needed)))
     return round(weight, 2) if weight > _NEGLIGIBLE else 0.0

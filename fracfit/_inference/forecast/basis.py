@@ -9,24 +9,23 @@ import pandas as pd
 
 from fracfit._arrays import Array
 from fracfit._defaults import Effort
-from fracfit._diagnostics import Diagnostic, coded
+from fracfit._diagnostics import Diagnostic
 from fracfit._errors import SolverError
 from fracfit._inference.checks import warnings_of
 from fracfit._inference.fitted import Fitted, curves
 from fracfit._inference.forecast.draws import DRAWS
 from fracfit._inference.optimum.optimise import Optimiser
-from fracfit._inference.optimum.search import check_fittable, is_classical, search_both
+from fracfit._inference.optimum.search import is_classical
 from fracfit._inference.posterior.sampling import sample
 from fracfit._inference.rates import drawn_rows
 from fracfit._objective.likelihood import Likelihood
-from fracfit._parallel import ALONE, Runner, generator
+from fracfit._parallel import ALONE, generator
 from fracfit._results.fit import Fit
 from fracfit._results.posterior import Posterior
 from fracfit._study.study import Study
 
 _NOT_CONVERGED = "not_converged"  # a forecast and a backtest each say this in their own words
 _BAND_DRAWS = 500  # enough for a 95% band in a figure
-_QUICK_STARTS, _QUICK_ROUNDS = 8, 2  # of the search in a check that must cost far less than a backtest
 # Forecasts are made by the hundred. With 80 effective draws, chance moved a median four weeks ahead by a tenth.
 _QUICK = Effort(starts=0, ess=300, max_steps=64)
 _ROUGH = 25  # effective draws, with fewer than which quantiles are rough
@@ -67,7 +66,7 @@ class Basis:
             )
         posterior = sample(likelihood, [peak.values], ALONE, seed, _QUICK)
         ess = min(posterior.ess.values())
-        warnings = list(map(coded, study.warnings))
+        warnings = list(study.warnings)
         if ess < _ROUGH:
             cause = f"The forecast rests on only {ess:.0f} effective draws, so its intervals are rough."
             remedy = "For a full posterior, run fracfit fit on the forecast's folder, and forecast from that fit."
@@ -100,17 +99,8 @@ def quick_posteriors(study: Study, seed: int) -> Pair:
     return own, own if is_classical(study) else Basis.quick(study.classical(), seed)
 
 
-def best_fits(study: Study, seed: int) -> Pair:
-    """Without the parameters' uncertainty."""
-    past = Likelihood.for_search(study)
-    check_fittable(past)
-    bests = (found.best.values for found in search_both(past, Runner(), seed, _QUICK_STARTS, rounds=_QUICK_ROUNDS))
-    own, rival = (Basis(past, best) for best in bests)
-    return own, rival
-
-
-def _checks(warnings: Sequence[str]) -> list[Diagnostic]:
-    return [warning for warning in map(coded, warnings) if warning.code != _NOT_CONVERGED]
+def _checks(warnings: Sequence[Diagnostic]) -> list[Diagnostic]:
+    return [warning for warning in warnings if warning.code != _NOT_CONVERGED]
 
 
 def _posterior_warnings(fit: Fit) -> Iterator[Diagnostic]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fracfit._diagnostics import Diagnostic, coded
+from fracfit._diagnostics import Diagnostic
 from fracfit._errors import FracfitError
 from fracfit._inference.checks.late_drop import late_drop
 from fracfit._inference.forecast.outliers import without_outliers
@@ -57,7 +57,7 @@ def recent(study: Study) -> tuple[Study, int]:
         notes.append(f"The last rows, up to {study.day_label(first + data.last_day - 1)}, hold no new count.")
     data, outliers = _tidied(study, data, lambda end: study.day_label(first + end - 1))
     layer, waves = learned_from(study, first)
-    corrections = [w for w in map(coded, study.warnings) if w.code == "negative_values" and not _is_earlier(w, data)]
+    corrections = [w for w in study.warnings if w.code == "negative_values" and not _is_earlier(w, data)]
     data = replace(data, notes=(*data.notes, *notes, *outliers, *corrections, *waves), reading="")
     shorter = rebuilt(replace(study, data=data), merged(_document(study, data), layer))
     warnings = [warning for warning in lasting_warnings(study) if not _is_earlier(warning, data)]
@@ -67,7 +67,7 @@ def recent(study: Study) -> tuple[Study, int]:
 def lasting_warnings(study: Study) -> list[Diagnostic]:
     """The study's warnings, without those on zeros and corrections, which a forecast on a window deals with."""
     dealt_with = _DEALT_WITH | ({"reports_stop"} if study.dataset.quiet else set()) if is_windowed(study) else set()
-    return [warning for warning in map(coded, study.warnings) if warning.code not in dealt_with]
+    return [warning for warning in study.warnings if warning.code not in dealt_with]
 
 
 def labelled(study: Study) -> Study:

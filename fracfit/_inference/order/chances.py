@@ -14,8 +14,7 @@ from scipy import stats
 from fracfit._errors import FracfitError
 from fracfit._inference.optimum.optimise import Optimiser
 from fracfit._inference.order.hypotheses import Hypothesis, ModelComparison
-from fracfit._inference.order.rule import threshold
-from fracfit._inference.order.verdict import NEAR_ONE
+from fracfit._inference.order.rule import NEAR_ONE, threshold
 from fracfit._loaders.dataset import Series
 from fracfit._models.expression import number
 from fracfit._objective.likelihood import Likelihood

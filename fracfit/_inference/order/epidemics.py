@@ -7,10 +7,10 @@ import numpy as np
 
 from fracfit._inference.optimum.optimise import highest
 from fracfit._inference.optimum.search import correlations, first_peak
-from fracfit._inference.order.hypotheses import Hypothesis, ModelComparison, observed_alike, polish, profile_order
+from fracfit._inference.order.hypotheses import Hypothesis, ModelComparison, explanations_to_try, polish, profile_order
 from fracfit._inference.selection import EVERYTHING, select
 from fracfit._progress import bar
-from fracfit._study.explanations import Explanation, explanations_of
+from fracfit._study.explanations import Explanation
 from fracfit._study.study import Study
 from fracfit._study.variations import with_free_noise
 
@@ -22,9 +22,9 @@ _STRONG_CORRELATION = 0.8
 
 def compare_epidemics(stated: Study, rivals: Sequence[Study], seed: int, starts: int) -> ModelComparison:
     """The noise is set free, and all the hypotheses get the weekday effects, first reports and knots that suit."""
-    selection = select(with_free_noise(stated), EVERYTHING, seed, starts, lambda one: explanations_of(one)[0][0].study)
+    selection = select(with_free_noise(stated), EVERYTHING, seed, starts, _narrowest)
     study, hypotheses = selection.stated, list[Hypothesis]()
-    explanations, untried = explanations_of(study, [observed_alike(rival, study) for rival in rivals])
+    explanations, untried = explanations_to_try(study, rivals)
     with bar("Trying the explanations", len(explanations)) as update:
         for count, one in enumerate(explanations):
             hypothesis = Hypothesis(replace(one, study=selection.applied(one.study)))
@@ -40,6 +40,11 @@ def compare_epidemics(stated: Study, rivals: Sequence[Study], seed: int, starts:
         _search_again(comparison)
     polish(comparison)
     return comparison
+
+
+def _narrowest(study: Study) -> Study:
+    explanations, _ = explanations_to_try(study)
+    return explanations[0].study
 
 
 def _within(explanation: Explanation, hypotheses: Sequence[Hypothesis]) -> list[Hypothesis]:

@@ -1,11 +1,10 @@
-"""The default test: the order must survive the ordinary explanations."""
+"""The test behind the verdict: the order must survive the ordinary explanations."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from fracfit._inference import checks
 from fracfit._inference.checks import convergence, drift, identifiability, model
@@ -20,7 +19,6 @@ from fracfit._inference.order.curve import GRID, OrderProfile
 from fracfit._inference.order.hypotheses import Hypothesis, ModelComparison, fitted, profile_order
 from fracfit._inference.order.judgement import Judgement, judge
 from fracfit._inference.order.ratio import Ratio, bootstrap_summary, ratio_of, ratio_summary
-from fracfit._inference.order.verdict import LEVEL
 from fracfit._objective.likelihood import Likelihood
 from fracfit._parallel import Arrays, Runner, generator
 from fracfit._progress import bar
@@ -41,7 +39,6 @@ _NOT_CHECKED = (
     identifiability.flat_likelihood,
     model.reproduction,
 )
-_FORECASTS = ("origin", "series", "days", "wis_fractional", "wis_classical", "wis_naive")
 _SHOWN_DEPTH = 10.0  # of a profile: a little past the threshold
 _LONGEST_GAP = 0.25  # between two fitted orders: across a longer one a curve would be a guess
 
@@ -58,21 +55,15 @@ def assess_explained(
     judgement = Judgement(comparison, bootstrap.p_value if bootstrap else 0.0)
     fit, ordinary = comparison.fit, fitted(comparison.best_ordinary, comparison.best_ordinary.ordinary, seed)
     word, needed, orders = judgement.verdict, judgement.needed, judgement.orders
-    is_open = word == "inconclusive" and comparison.log_bayes_factor <= needed
-    p_value = p_value_of(comparison.log_bayes_factor, needed)
+    is_open = word == "inconclusive" and comparison.log_bayes_factor <= needed and not judgement.evidence.untried
     return OrderTest(
         **dict(optimum_summary(_checked(fit.maximum).best)),
         alpha=judgement.alpha,
         interval=judgement.interval,
-        p_value=bootstrap.p_value if bootstrap else p_value,
-        gain=comparison.log_bayes_factor,
-        correction=correction_for(needed),
-        interval_drop=needed,
+        log_bayes_factor=comparison.log_bayes_factor,
         verdict=word,
         reasons=judgement.reasons,
-        asymptotic_p_value=p_value,
         bootstrap=bootstrap,
-        forecast_skill=None,
         as_stated=ratio_summary(naive, naive.p_value),
         models=[given.name, *(rival.name for rival in rivals)],
         n_observations=fit.maximum.likelihood.size,
@@ -98,21 +89,10 @@ def assess_explained(
             order=_rows(judgement, naive),
             profile=_profiles(comparison, as_stated),
             curves=fit.curves.assign(classical=ordinary.curves["fitted"]),
-            forecasts=pd.DataFrame(columns=_FORECASTS),
-            bootstrap=None if gains is None else pd.DataFrame({"gain": gains}),
+            bootstrap=None if gains is None else pd.DataFrame({"log_bayes_factor": gains}),
             evidence=pd.concat([_evidence(hypothesis) for hypothesis in comparison.hypotheses], ignore_index=True),
         ),
     )
-
-
-def correction_for(needed: float) -> float:
-    """The divisor of the gain that puts `needed` at the 5% point of half chi2(0) and half chi2(1)."""
-    return needed / (float(stats.chi2.isf(2 * LEVEL, 1)) / 2)
-
-
-def p_value_of(gain: float, needed: float) -> float:
-    """For the released key, which programs compare with 0.05. It only restates the threshold, so no report shows it."""
-    return float(stats.chi2.sf(2 * gain / correction_for(needed), 1) / 2) if gain > 0 else 1.0
 
 
 def points_of(profile: OrderProfile) -> pd.DataFrame:
@@ -132,35 +112,40 @@ def _evidence(hypothesis: Hypothesis) -> pd.DataFrame:
 
 
 def _rows(judgement: Judgement, naive: Ratio) -> pd.DataFrame:
-    """The test, none (the study as written), and each explanation. `gain` is the log Bayes factor over it."""
-    comparison, needed = judgement.comparison, judgement.needed
-
-    def row(kind: str, label: str, order: float, ends: tuple[float, float], gain: float) -> dict[str, object]:
-        numbers = {"alpha": order, "low": ends[0], "high": ends[1], "gain": gain, "p_value": p_value_of(gain, needed)}
-        rest = {"aic": np.nan, "classical_aic": np.nan, "same_data": True, "problem": ""}
-        return {"kind": kind, "variant": label, **numbers, **rest}
-
+    """The test; none, which has the plain test of the study as written; and each explanation."""
+    comparison = judgement.comparison
+    best = "the best of all the hypotheses"
     rows = [
-        row("main", "the best of all the hypotheses", judgement.alpha, judgement.interval, comparison.log_bayes_factor)
+        _row("main", best, judgement.alpha, judgement.interval, comparison.log_bayes_factor),
+        _row("as stated", "none (the study as written)", naive.alpha, naive.interval, naive.gain),
+        *(_explanation_row(judgement, one) for one in (*comparison.hypotheses, *comparison.aside)),
     ]
-    as_written = {"p_value": naive.p_value, "aic": naive.aic, "classical_aic": naive.classical_aic}
-    rows.append(row("as stated", "none (the study as written)", naive.alpha, naive.interval, naive.gain) | as_written)
-    for hypothesis in (*comparison.hypotheses, *comparison.aside):
-        one, profile, is_whole = hypothesis.explanation, hypothesis.profile, hypothesis in comparison.hypotheses
-        label = one.label + ("" if is_whole else f", on {' and '.join(one.study.observations)} only")
-        failed = not np.isfinite(hypothesis.ordinary.log_likelihood)
-        gain = (
-            np.nan
-            if failed
-            else comparison.log_bayes_factor_over(hypothesis)
-            if is_whole
-            else hypothesis.top - profile.at_one
-        )
-        rows.append(row(one.kind, label, profile.order, profile.interval(needed), gain) | {"same_data": is_whole})
-        if one.replaces_memory:  # it is an ordinary model, whatever orders it would allow
-            rows[-1] |= {"alpha": 1.0, "low": np.nan, "high": np.nan}
-        rows[-1] |= {"problem": "It fails at every start.", "p_value": np.nan} if failed else {}
     return pd.DataFrame(rows)
+
+
+def _explanation_row(judgement: Judgement, hypothesis: Hypothesis) -> dict[str, object]:
+    """The log Bayes factor is the best model's over this one at alpha = 1, or its own if it sees only some series."""
+    explanation = hypothesis.explanation
+    profile = hypothesis.profile
+    sees_all = hypothesis in judgement.comparison.hypotheses
+    if sees_all:
+        label = explanation.label
+        factor = judgement.comparison.log_bayes_factor_over(hypothesis)
+    else:
+        label = f"{explanation.label}, on {' and '.join(explanation.study.observations)} only"
+        factor = hypothesis.top - profile.at_one
+    row = _row(explanation.kind, label, profile.order, profile.interval(judgement.needed), factor)
+    row["same_data"] = sees_all
+    if explanation.replaces_memory:  # it is an ordinary model, whatever orders it would allow
+        row |= {"alpha": 1.0, "low": np.nan, "high": np.nan}
+    if not np.isfinite(hypothesis.ordinary.log_likelihood):
+        row |= {"log_bayes_factor": np.nan, "problem": "It fails at every start."}
+    return row
+
+
+def _row(kind: str, label: str, order: float, interval: tuple[float, float], factor: float) -> dict[str, object]:
+    numbers = {"alpha": order, "low": interval[0], "high": interval[1], "log_bayes_factor": factor}
+    return {"kind": kind, "variant": label, **numbers, "same_data": True, "problem": ""}
 
 
 def _as_stated(study: Study, comparison: ModelComparison, runner: Runner, starts: int) -> tuple[Ratio, pd.DataFrame]:
@@ -173,9 +158,8 @@ def _as_stated(study: Study, comparison: ModelComparison, runner: Runner, starts
                 1.0, first_peak(hypothesis.optimiser, dict.fromkeys(hypothesis.orders, 1.0), comparison.seed, starts)
             )
         profile_order(hypothesis)
-        curve, size = hypothesis.profile, len(study.free)
-        aics = 2 * (size - hypothesis.top), 2 * (size - len(hypothesis.orders) - curve.at_one)
-        return Ratio(curve.order, curve.interval(DROP_95), hypothesis.top - curve.at_one, 1.0, *aics), points_of(curve)
+        curve = hypothesis.profile
+        return Ratio(curve.order, curve.interval(DROP_95), hypothesis.top - curve.at_one, 1.0), points_of(curve)
     hints = [first.best.values, first.ordinary.values]
     ratio, maximum = ratio_of(study, runner, comparison.seed, max(2, starts // 4), hints, corrected=False)
     assert maximum.profile is not None

@@ -17,7 +17,7 @@ from fracfit._inference.order.discrepancy import Discrepancy
 from fracfit._inference.selection import Selection
 from fracfit._objective.hypercube import Hypercube
 from fracfit._objective.likelihood import Likelihood
-from fracfit._study.explanations import Explanation, Start
+from fracfit._study.explanations import AS_IT_IS, Explanation, Start, explanations_of
 from fracfit._study.study import Study
 from fracfit._study.variations import free_orders, varied, with_free_noise
 
@@ -178,7 +178,18 @@ class ModelComparison:
         return {name: _alone(hypothesis, name) for name in hypothesis.orders} if several else {}
 
 
-def observed_alike(rival: Study, study: Study) -> Study:
+def explanations_to_try(study: Study, rivals: Sequence[Study] = ()) -> tuple[list[Explanation], list[Diagnostic]]:
+    """The explanations and rivals, and why any was not tried. None is made for [space], where no rate can drift."""
+    alike = [_observed_alike(rival, study) for rival in rivals]
+    if not study.model.space:
+        return explanations_of(study, alike)
+    models = [Explanation("model", AS_IT_IS, study)]
+    models += [Explanation("rival", f"the model {rival.name}", rival) for rival in alike]
+    cause = "The ordinary explanations cannot be tried in a model with [space]."
+    return models, [Diagnostic("untried", cause, kind="space")]
+
+
+def _observed_alike(rival: Study, study: Study) -> Study:
     tables = {name: study.document["observe"][name] for name in rival.observations}
     shared = {
         name: {key: table[key] for key in ("weekday", "first_reports") if key in table}

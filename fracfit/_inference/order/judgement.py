@@ -1,4 +1,4 @@
-"""From a study to its default verdict: fit the hypotheses, gather the evidence, and apply the rule."""
+"""From a study to its verdict: fit the hypotheses, gather the evidence, and apply the rule."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from fracfit._inference.order.epidemics import compare_epidemics
 from fracfit._inference.order.hypotheses import ModelComparison
 from fracfit._inference.order.ratio import lowest_of, order_estimate
 from fracfit._inference.order.rule import BETTER_FIT, Evidence, decide, threshold
-from fracfit._inference.order.signs import at_bound, for_operator, patterned
+from fracfit._inference.order.signs import at_bound, patterned, with_cautions
 from fracfit._inference.order.systems import compare_systems
 from fracfit._noise import NOISES
 from fracfit._objective.likelihood import Likelihood
@@ -141,7 +141,7 @@ class Judgement:
 
     @cached_property
     def _decision(self) -> tuple[Verdict, list[str]]:
-        word, reasons = for_operator(self.comparison.study, *decide(self.evidence))
+        word, reasons = with_cautions(self.comparison.study, *decide(self.evidence))
         return word, [*reasons, *self.comparison.untried, *self._meaning(word), *self._allowances(word)]
 
     def _meaning(self, word: Verdict) -> Iterator[str]:

@@ -14,15 +14,14 @@ from scipy.linalg import toeplitz
 from scipy.special import ndtr
 
 from fracfit._arrays import Array
-from fracfit._diagnostics import Diagnostic, coded, from_text, to_text
+from fracfit._diagnostics import Diagnostic, from_text, to_text
 from fracfit._errors import FracfitError
 from fracfit._inference.optimum.profile import DROP_95
 from fracfit._inference.order.curve import GRID, OrderProfile
-from fracfit._inference.order.explained import p_value_of, points_of
+from fracfit._inference.order.explained import points_of
 from fracfit._inference.order.judgement import judge
-from fracfit._inference.order.rule import doubts_about_memory, faults
-from fracfit._inference.order.signs import for_operator
-from fracfit._inference.order.verdict import NEAR_ONE, floor
+from fracfit._inference.order.rule import NEAR_ONE, doubts_about_memory, faults, floor
+from fracfit._inference.order.signs import with_cautions
 from fracfit._parallel import Arrays, Runner
 from fracfit._progress import bar
 from fracfit._results.order import PooledOrder, PooledTables, Verdict
@@ -44,6 +43,7 @@ class Place:
     problem: str = ""
     doubts: str = ""
     untried: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Pool:
         return OrderProfile(np.sum([place.profile.values - place.profile.top for place in self.places], axis=0))
 
     @property
-    def gain(self) -> float:
+    def log_bayes_factor(self) -> float:
         return self.total.top - self.total.at_one
 
     @property
@@ -99,23 +99,19 @@ def assess_pooled(
     lows, highs = zip(mean.interval(DROP_95), pool.total.interval(pool.needed), strict=True)
     word, reasons = _verdict(pool, places, min(lows), max(highs))
     for study in stated:
-        word, reasons = for_operator(study, word, reasons)
+        word, reasons = with_cautions(study, word, reasons)
     profiles = [points_of(place.profile).assign(place=label) for label, place in places.items() if not place.problem]
     return PooledOrder(
         verdict=word,
         reasons=list(dict.fromkeys([*reasons, *(text for place in pool.places for text in place.untried)])),
         alpha=mean.order,
         interval=(min(lows), max(highs)),
-        p_value=p_value_of(pool.gain, pool.needed),
-        gain=pool.gain,
+        log_bayes_factor=pool.log_bayes_factor,
         needed=pool.needed,
         spread=_SPREADS[effects.max(axis=1).round(6).argmax()],
         spread_interval=(spreads[0], spreads[-1]),
         credits=sorted({study.dataset.provenance.credit for study in stated} - {""}),
-        warnings=[
-            *left_out,
-            *(w.about(k) for k, one in zip(studies, results, strict=True) for w in _warnings(one)),
-        ],
+        warnings=[*left_out, *(one.about(label) for label, place in places.items() for one in place.warnings)],
         seed=seed,
         tables=PooledTables(
             order=pd.DataFrame([_row(label, studies[label], place) for label, place in places.items()]),
@@ -127,11 +123,12 @@ def assess_pooled(
 def _verdict(pool: Pool, places: Mapping[str, Place], low: float, high: float) -> tuple[Verdict, list[str]]:
     first = (
         f"After the ordinary explanations in each place, one order for all has a log Bayes factor of "
-        f"{pool.gain:.1f} over alpha = 1, and it takes {pool.needed:g} to rule out a misfit that they share."
+        f"{pool.log_bayes_factor:.1f} over alpha = 1, and it takes {pool.needed:g} to rule out a misfit that "
+        "they share."
     )
-    if pool.gain > pool.needed:
+    if pool.log_bayes_factor > pool.needed:
         sound = Pool([place for place in pool.places if not place.doubts])
-        if not sound.places or sound.gain <= sound.needed:
+        if not sound.places or sound.log_bayes_factor <= sound.needed:
             return "inconclusive", [first, *(f"{label}: {p.doubts}" for label, p in places.items() if p.doubts)]
         if high == 1:
             return "inconclusive", [first, "But the places differ too much for an order below 1 to be typical of them."]
@@ -148,7 +145,8 @@ def _tested(study: Study, rivals: list[Study], seed: int, starts: int) -> Arrays
     try:
         judgement = judge(study, rivals, seed, starts)
     except FracfitError as error:
-        return {"heights": np.full(len(GRID), -np.inf), "needed": np.nan, "words": np.array(["", str(error), ""])}
+        texts = {"words": np.array(["", str(error), ""]), "warnings": np.array(to_text([]))}
+        return {"heights": np.full(len(GRID), -np.inf), "needed": np.nan, **texts}
     comparison, evidence = judgement.comparison, judgement.evidence
     words = [
         judgement.verdict,
@@ -160,20 +158,16 @@ def _tested(study: Study, rivals: list[Study], seed: int, starts: int) -> Arrays
     return {"heights": comparison.profile.values, "needed": judgement.needed, **texts}
 
 
-def _warnings(result: Arrays) -> list[Diagnostic]:
-    """A checkpoint from before warnings had codes holds their texts."""
-    saved = result.get("warnings", np.array([]))
-    return list(map(coded, saved.tolist())) if saved.ndim else from_text(str(saved))
-
-
 def _place(result: Arrays) -> Place:
     verdict, problem, doubts, *untried = result["words"].tolist()
-    return Place(OrderProfile(result["heights"]), float(result["needed"]), verdict, problem, doubts, tuple(untried))
+    profile = OrderProfile(result["heights"])
+    warnings = tuple(from_text(str(result["warnings"])))
+    return Place(profile, float(result["needed"]), verdict, problem, doubts, tuple(untried), warnings)
 
 
 def _row(label: str, study: Study, place: Place) -> dict[str, object]:
     profile, (low, high) = place.profile, place.profile.interval(place.needed)
     window = {"start": study.day_label(0), "end": study.day_label(study.dataset.days - 1)}
-    numbers = {"alpha": profile.order, "low": low, "high": high, "gain": profile.top - profile.at_one}
+    numbers = {"alpha": profile.order, "low": low, "high": high, "log_bayes_factor": profile.top - profile.at_one}
     rest = {"needed": place.needed, "pooled": not place.problem, "problem": place.problem}
     return {"place": label, "verdict": place.verdict, **numbers, **rest, **window}

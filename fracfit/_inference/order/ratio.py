@@ -35,8 +35,6 @@ class Ratio:
     interval: tuple[float, float]
     gain: float
     correction: float
-    aic: float
-    classical_aic: float
     each: dict[str, Estimate] = field(default_factory=dict)
 
     @property
@@ -83,7 +81,7 @@ def ratio_of(
     each = {name: order_estimate(best.values[name], ends) for name, ends in intervals.items()}
     lowest = lowest_of(each)
     several = each if len(each) > 1 else {}
-    ratio = Ratio(best.values[lowest], intervals[lowest], gain, factor, best.aic, classical.aic, several)
+    ratio = Ratio(best.values[lowest], intervals[lowest], gain, factor, several)
     return ratio, replace(maximum, profile=profiles[lowest])
 
 
@@ -152,11 +150,4 @@ def bootstrap_summary(gains: np.ndarray, observed: float) -> Bootstrap:
 
 
 def ratio_summary(ratio: Ratio, p_value: float) -> RatioSummary:
-    return RatioSummary(
-        alpha=ratio.alpha,
-        interval=ratio.interval,
-        p_value=p_value,
-        gain=ratio.gain,
-        correction=ratio.correction,
-        interval_drop=DROP_95 * ratio.correction,
-    )
+    return RatioSummary(alpha=ratio.alpha, interval=ratio.interval, p_value=p_value, gain=ratio.gain)

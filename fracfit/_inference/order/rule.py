@@ -1,14 +1,14 @@
-"""The default verdict's rule, a pure function of the evidence.
+"""The verdict's rule, a pure function of the evidence.
 
 docs/order.md states it for users, tests/inference/test_rule.py pins it, and benchmarks/calibration.py measures it.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fracfit._diagnostics import Diagnostic
-from fracfit._inference.order.verdict import LEVEL, NEAR_ONE, floor
-from fracfit._results.order import Verdict
+from fracfit._results.order import LEVEL, Verdict
 
 # The log Bayes factor that `fractional` takes, from one series and from several. Both were set on the simulated
 # ordinary epidemics of benchmarks/calibration.py, fitted with wrong models.
@@ -16,6 +16,7 @@ _NEEDED_ALONE, _NEEDED_TOGETHER = 7.0, 4.0
 # The log-likelihood ratio by which an order must also beat the kinetics that replace memory. Fewer parameters alone
 # would otherwise win it the Bayes factor. A wrong curve leads the true one by 2 in at most 2.3% of data (Royall 2000).
 BETTER_FIT = 2.0
+NEAR_ONE = 0.9  # an order above this is classical for practical purposes
 GROSS = 0.05  # a smooth misfit of this share of the curve is plain in a plot, and is no longer an instrument's fault
 
 
@@ -112,6 +113,11 @@ def doubts_about_memory(evidence: Evidence) -> Iterator[Diagnostic]:
     if (p := evidence.bootstrap_p) >= LEVEL:
         cause = f"But data simulated from the ordinary fit often give as much (p = {p:.2g})."
         yield Diagnostic("bootstrap_disagrees", cause)
+
+
+def floor(limit: float) -> str:
+    """Rounded down, so that no more is ruled out than the data do."""
+    return f"{math.floor(100 * limit + 1e-9) / 100:.2f}"
 
 
 def _bayes_factor_sentence(evidence: Evidence) -> str:

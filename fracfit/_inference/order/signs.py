@@ -1,5 +1,8 @@
 """What a fit shows beside its likelihood, and that bears on any verdict."""
 
+from collections.abc import Iterator
+
+from fracfit._diagnostics import Diagnostic
 from fracfit._inference.checks.residuals import follows_the_week, ljung_box
 from fracfit._inference.fitted import Fitted
 from fracfit._results.order import Verdict
@@ -26,22 +29,20 @@ def at_bound(fit: Fitted) -> bool:
     return any(fit.values[name] < fit.study.parameters[name].bounds[0] + 1e-3 for name in free_orders(fit.study))
 
 
-def for_operator(study: Study, word: Verdict, reasons: list[str]) -> tuple[Verdict, list[str]]:
-    """An operator whose integral is an ordinary one has no memory to find, whatever its order."""
+def cautions(study: Study) -> Iterator[Diagnostic]:
+    """Why no test of this study can show memory: a paper's way of fitting, or an operator that has none."""
+    if texts := premises(study):
+        cause = f"The test rests on {'; and on '.join(texts)}. Its error rates do not hold there."
+        remedy = "For a verdict, fit new counts as a flow, or a level that is no total, with a noise model."
+        yield Diagnostic("test_premises", cause, remedy)
     operator = operator_named(study.model.operator)
-    word, reasons = _for_premises(study, word, reasons)
-    if operator.form.order != "1":
-        return word, reasons
-    remedy = " To test for memory, use --set operator=caputo."
-    return ("inconclusive" if word == "fractional" else word), [*reasons, operator.caution + remedy]
+    if operator.form.order == "1":  # its integral is an ordinary one
+        yield Diagnostic("no_memory", operator.caution, "To test for memory, use --set operator=caputo.")
 
 
-def _for_premises(study: Study, word: Verdict, reasons: list[str]) -> tuple[Verdict, list[str]]:
-    """A paper's way of fitting cannot show memory. Running totals cannot rule it out either."""
-    if not (texts := premises(study)):
-        return word, reasons
-    reason = (
-        f"The test rests on {'; and on '.join(texts)}. Its error rates do not hold there. For a verdict, fit "
-        "new counts as a flow, or a level that is no total, with a noise model."
-    )
-    return ("inconclusive" if word == "fractional" or running_totals(study) else word), [reason, *reasons]
+def with_cautions(study: Study, word: Verdict, reasons: list[str]) -> tuple[Verdict, list[str]]:
+    """Any caution rules out `fractional`. Running totals rule out `classical` too."""
+    found = list(cautions(study))
+    if found and (word == "fractional" or running_totals(study)):
+        word = "inconclusive"
+    return word, [*found, *reasons]

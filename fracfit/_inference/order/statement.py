@@ -1,8 +1,6 @@
-"""The default verdict alone, as `fit` states it."""
+"""The verdict alone, as `fit` states it."""
 
-from fracfit._inference.order.assess import assess_as_it_is
 from fracfit._inference.order.judgement import judge
-from fracfit._parallel import ALONE
 from fracfit._results.fit import OrderStatement
 from fracfit._study.study import Study
 from fracfit._study.variations import with_free_orders
@@ -10,9 +8,6 @@ from fracfit._study.variations import with_free_orders
 
 def statement_of(study: Study, seed: int, starts: int) -> OrderStatement:
     """What `order` finds with the same seed, without the rest of its report."""
-    if study.model.space:
-        test = assess_as_it_is(study, [], 0, ALONE, seed, starts)
-        return OrderStatement(verdict=test.verdict, interval=test.interval, alpha=test.alpha, reasons=test.reasons)
     found = judge(with_free_orders(study), [], seed, starts)
     return OrderStatement(
         verdict=found.verdict,

@@ -14,13 +14,13 @@ from fracfit._inference.optimum.optimise import Optimiser, Peak, Values, highest
 from fracfit._inference.optimum.profile import Pace, walk
 from fracfit._inference.optimum.search import Search, check_fittable, correlations, search_both
 from fracfit._inference.order.discrepancy import averaged, discrepancies
-from fracfit._inference.order.hypotheses import Hypothesis, ModelComparison, observed_alike, polish, profile_order
+from fracfit._inference.order.hypotheses import Hypothesis, ModelComparison, explanations_to_try, polish, profile_order
 from fracfit._inference.order.rule import threshold
 from fracfit._inference.selection import select
 from fracfit._objective.likelihood import Likelihood
 from fracfit._parallel import ALONE
 from fracfit._progress import bar
-from fracfit._study.explanations import explanations_of, not_tried
+from fracfit._study.explanations import not_tried
 from fracfit._study.study import Study
 from fracfit._study.variations import with_free_noise
 
@@ -36,11 +36,11 @@ def compare_systems(stated: Study, rivals: Sequence[Study], seed: int, starts: i
     study = with_free_noise(stated)
     if any(seen.kind == "flow" for seen in study.observations.values()) and not study.clock.is_laboratory:
         study = select(study, ("noise",), seed, starts).stated
-    widest = [one for one in explanations_of(study)[0] if not one.replaces_memory][-1].study
+    widest = [one for one in explanations_to_try(study)[0] if not one.replaces_memory][-1].study
     free, at_one = (found.best.values for found in _searched(widest, seed, starts))
     found = discrepancies(Likelihood.for_search(widest), free)
     study = averaged(study, found)
-    explanations, untried = explanations_of(study, [observed_alike(rival, study) for rival in rivals])
+    explanations, untried = explanations_to_try(study, rivals)
     hypotheses = [Hypothesis(one) for one in explanations]
     for hypothesis in [one for one in hypotheses if one.explanation.replaces_memory]:
         try:  # these are judged by a likelihood ratio too, in which no prior holds their parameters

@@ -27,7 +27,6 @@ _CANDIDATES = {
 }
 _CHOSEN = {"weekday": "weekday effects", "correlation": "correlated errors", "knots": "closer knots"}
 _CHOSEN |= {"first_reports": "incomplete first reports", "sudden_change": "sudden changes"}
-_IN_EIGHTHS = "1.1.0"  # that version saved eight times the steps of a fit with drift
 
 
 def methods_section(fit: Fit) -> Section:
@@ -113,18 +112,16 @@ def _sampler(fit: Fit) -> Parts:
     if fit.drift:
         yield from (", with the curves drawn by randomise-then-optimise", Cite("bardsley2014"))
     yield ". The proposals were tuned during a warm-up, which was discarded. "
-    yield from _chains(fit, posterior)
+    yield from _chains(posterior)
     if sampler.log_evidence is not None:
         yield from ("Bridge sampling", Cite("meng1996"), f" gave a log evidence of {log_evidence(sampler)}. ")
 
 
-def _chains(fit: Fit, posterior: Posterior) -> Parts:
+def _chains(posterior: Posterior) -> Parts:
     sampler = posterior.sampler
-    steps, kept = sampler.steps, posterior.log_posterior.shape[1] * sampler.thin
-    steps //= 8 if fit.drift and fit.versions.get("fracfit") == _IN_EIGHTHS and steps >= 8 * kept else 1
     ess, rhat = min(posterior.ess.values()), max(posterior.rhat.values())
     yield (
-        f"We ran {sampler.ensembles} independent ensembles of {sampler.walkers} walkers for {steps:,} steps, "
+        f"We ran {sampler.ensembles} independent ensembles of {sampler.walkers} walkers for {sampler.steps:,} steps, "
         f"and kept {posterior.size:,} draws. Over the parameters, the smallest effective sample "
         f"size was {math.floor(ess):,} and the largest rank-normalised R-hat was {decimals(rhat, 3)}"
     )
@@ -134,17 +131,17 @@ def _chains(fit: Fit, posterior: Posterior) -> Parts:
 
 def _order(fit: Fit) -> Parts:
     """How the order was tested, and which fit the answer comes from."""
-    if fit.order and fit.order.needed is not None:
+    if fit.order and fit.study.model.space:
+        yield "No ordinary explanation can be tried in a model with space, so memory could not be established. "
+    elif fit.order:
         yield "We tested the order against fracfit's ordinary explanations, each fitted with the order "
         yield from ("free and at 1. Memory was to be accepted only if the Laplace log Bayes factor", Cite("kass1995"))
         yield f" of the best of them all, over the best with the order at 1, exceeded {number(fit.order.needed)}. "
-    elif fit.order:
-        yield "We tested the order by the likelihood ratio, taking the model as it is. "
     if fit.is_ordinary:
         yield "Since memory was not established, the rates and reproduction numbers come from the fit with "
         yield fit.rival_name
         if posterior := fit.answer.posterior:
-            yield from (", whose posterior was sampled in the same way. ", *_chains(fit.answer, posterior))
+            yield from (", whose posterior was sampled in the same way. ", *_chains(posterior))
         else:
             yield ". "
 

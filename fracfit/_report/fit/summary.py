@@ -54,7 +54,7 @@ def _doubt(fit: Fit) -> str:
 
 def _order(fit: Fit) -> str:
     if fit.order:
-        return order_statement(fit.order.verdict, fit.order.interval, fit.order.needed is not None)
+        return order_statement(fit.order.verdict, fit.order.interval, is_explained=not fit.study.model.space)
     if not fit.parameters:
         return "Nothing was estimated: the curve is the model at the study's fixed values."
     if not fit.orders:

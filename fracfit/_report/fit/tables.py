@@ -34,7 +34,6 @@ def methods_table(methods: pd.DataFrame) -> pd.DataFrame:
 
 
 def goodness_table(fit: Fit) -> pd.DataFrame:
-    """From the curves, so that a run saved without `goodness` has it too."""
     models = {"this model": "fitted"} | ({fit.rival_name: "classical"} if fit.rival else {})
     found = {label: Goodness.by_series(fit.curves, column) for label, column in models.items()}
     rows = [(name, label, found[label][name]) for name in fit.series for label in models]

@@ -1,4 +1,4 @@
-"""The default test, as a table and a plot: each explanation, alpha under it, and the Bayes factor over it."""
+"""The verdict, as a table and a plot: each explanation, alpha under it, and the Bayes factor over it."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from fracfit._report.page import Page, Picture, Section, Table
 from fracfit._report.sections import study_sections, window
 from fracfit._report.terminal import paragraph, text_table
 from fracfit._report.verdict import order_statement
-from fracfit._results.order import Chances, Explained, OrderTest
+from fracfit._results.order import Chances, OrderTest
 from fracfit._study.explanations import is_epidemic
 
 _MARKERS = "os^Dv<>P"
@@ -34,9 +34,9 @@ _METHOD = (
 
 def findings(test: OrderTest) -> list[str]:
     """The one summary, which the terminal and the page both show. Its first sentences are those of a fit."""
-    chances, has_best = _explained(test).chances, test.interval[1] < 1 or (_explained(test).economy and test.alpha < 1)
+    chances, has_best = test.explained.chances, test.interval[1] < 1 or (test.explained.economy and test.alpha < 1)
     return [
-        order_statement(test.verdict, test.interval),
+        order_statement(test.verdict, test.interval, is_explained=not test.study.model.space),
         *([f"The best order is {numbers.supported(test.alpha, *test.interval)}."] if has_best else ()),
         *test.reasons,
         *orders_sentences(test),
@@ -51,8 +51,7 @@ def text(test: OrderTest) -> str:
 
 def plot(test: OrderTest, ax: Axes | None = None) -> Axes:
     """The log Bayes factor of each alpha under each explanation, over the best ordinary one."""
-    table, needed, ax = test.tables.evidence, _explained(test).needed, figures.axes(ax)
-    assert table is not None
+    table, needed, ax = test.tables.evidence, test.explained.needed, figures.axes(ax)
     ordinary = table["log_likelihood"][table["alpha"] == 1].max()
     for number, (label, part) in enumerate(table.groupby("explanation", sort=False)):
         line, factors = figures.line(number), part["log_likelihood"] - ordinary
@@ -63,7 +62,7 @@ def plot(test: OrderTest, ax: Axes | None = None) -> Axes:
         ax.plot(1, factors.iloc[-1], **mark, label=name)
     ax.axhline(0, color=figures.GREY, linewidth=0.8)
     ax.axhline(needed, **figures.GUIDE, label="needed for fractional")
-    top, factors = max(test.gain, needed), table["log_likelihood"] - ordinary
+    top, factors = max(test.log_bayes_factor, needed), table["log_likelihood"] - ordinary
     lowest = min(factors[table["alpha"] == 1].min(), -needed)
     ax.set_ylim(max(lowest, -4 * top) - 0.1 * top, 1.15 * top)
     order = "One order for all the states" if test.each_order else figures.worded(test.study, "Order alpha")
@@ -73,7 +72,7 @@ def plot(test: OrderTest, ax: Axes | None = None) -> Axes:
 
 
 def page(test: OrderTest) -> Page:
-    explained = _explained(test)
+    explained = test.explained
     figure, (ax,) = figures.panels(height=4.0)
     plot(test, ax)
     caption = (
@@ -90,10 +89,9 @@ def page(test: OrderTest) -> Page:
     picture = Picture("evidence", figure, caption, "The log Bayes factor against alpha, for each explanation.")
     fits = f"The best model ({explained.best}), and the best with alpha = 1 ({explained.ordinary})."
     kinds = _FOR_EPIDEMICS if is_epidemic(test.study) else _FOR_ANY_SYSTEM
+    method = _METHOD if test.study.model.space else f"{kinds} {_METHOD}"
     sections = [
-        Section(
-            "The explanations", [Table(_table(test), rows), picture, f"{kinds} {_METHOD}", bootstrap_sentence(test)]
-        ),
+        Section("The explanations", [Table(_table(test), rows), picture, method, bootstrap_sentence(test)]),
         Section("The two fits", fit_pictures(test, fits)),
         *study_sections(test),
     ]
@@ -102,14 +100,9 @@ def page(test: OrderTest) -> Page:
     return Page(test.study.title, [verdict, " ".join(rest)], test.warnings, sections, subtitle)
 
 
-def _explained(test: OrderTest) -> Explained:
-    assert test.explained is not None
-    return test.explained
-
-
 def _table(test: OrderTest) -> pd.DataFrame:
     table = test.tables.order[test.tables.order["kind"] != "main"]
-    left = table["gain"].map(numbers.decimals)
+    left = table["log_bayes_factor"].map(numbers.decimals)
     return pd.DataFrame({"explanation": table["variant"], "alpha": estimates(table), "log Bayes factor": left})
 
 

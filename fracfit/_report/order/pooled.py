@@ -62,7 +62,8 @@ def page(pool: PooledOrder) -> Page:
 
 def _places(pool: PooledOrder) -> pd.DataFrame:
     table = pool.tables.order
-    verdicts, left = table["verdict"].where(table["pooled"], "left out"), table["gain"].map(numbers.decimals)
+    verdicts = table["verdict"].where(table["pooled"], "left out")
+    factors = table["log_bayes_factor"].map(numbers.decimals)
     return pd.DataFrame(
-        {"place": table["place"], "verdict": verdicts, "alpha": estimates(table), "log Bayes factor": left}
+        {"place": table["place"], "verdict": verdicts, "alpha": estimates(table), "log Bayes factor": factors}
     )

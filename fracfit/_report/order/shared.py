@@ -6,14 +6,14 @@ from fracfit._report import numbers
 from fracfit._report.fit.curves import curves_figure, residuals_figure
 from fracfit._report.page import Block, Picture
 from fracfit._results.fit import Estimate, Interval
-from fracfit._results.order import OrderTest
+from fracfit._results.order import FreeOrderFit
 
 
 def estimates(table: pd.DataFrame) -> list[str]:
     return list(map(numbers.estimate, table["alpha"], table["low"], table["high"]))
 
 
-def orders_sentences(test: OrderTest) -> list[str]:
+def orders_sentences(test: FreeOrderFit) -> list[str]:
     sentences = []
     if test.each_order:
         each = numbers.listed([f"{name} = {_estimate(order)}" for name, order in test.each_order.items()])
@@ -23,17 +23,17 @@ def orders_sentences(test: OrderTest) -> list[str]:
     return sentences
 
 
-def bootstrap_sentence(test: OrderTest) -> str | None:
+def bootstrap_sentence(test: FreeOrderFit) -> str | None:
     if not (bootstrap := test.bootstrap):
         return None
     failed = f" {bootstrap.failed} could not be fitted, and count as larger gains." if bootstrap.failed else ""
     return (
-        f"The verdict uses a parametric bootstrap: among {bootstrap.replicates:,} data sets simulated with "
+        f"The test uses a parametric bootstrap: among {bootstrap.replicates:,} data sets simulated with "
         f"alpha = 1, a gain this large has p = {bootstrap.p_value:.2g}.{failed}"
     )
 
 
-def fit_pictures(test: OrderTest, caption: str) -> tuple[Block, Block]:
+def fit_pictures(test: FreeOrderFit, caption: str) -> tuple[Block, Block]:
     """The two fits against the data, and the residuals."""
     alpha = Estimate(estimate=test.alpha, profile=Interval(low=test.interval[0], high=test.interval[1]))
     orders = test.each_order or dict.fromkeys(test.orders, alpha)
