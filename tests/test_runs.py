@@ -164,7 +164,7 @@ def test_a_run_whose_line_ends_were_converted_opens_whole(fitted, moved):
     ("name", "old", "new", "cause"),
     [
         ("result.json", '"aic"', '"bic"', "aic: Field required"),
-        ("result.json", '"walkers": 32', '"walkers": "many"', "sampler.walkers"),
+        ("result.json", '"walkers": ', '"walkers": "many", "were": ', "sampler.walkers"),
         ("result.json", '"draws.npz",', "", "has no draws"),
         ("curves.csv", "fitted", "fit", "tables.curves: .* no column fitted"),
     ],

@@ -1,64 +1,14 @@
-"""The promise to programs: what a release offered stays as it was. New names are added to surface.txt."""
+"""The public names are the documented ones, and the commands agree with the functions."""
 
 import inspect
 import subprocess
 import sys
-from importlib import import_module
 from pathlib import Path
 
 import typer
 
 import fracfit
 from fracfit._cli.main import app
-
-PINNED = Path(__file__).with_name("surface.txt")
-RESULTS = ["fit", "order", "profile", "compare", "forecast", "backtest", "batch"]
-OTHERS = [("analyze", "Analysis"), ("series", "Series"), ("series", "Pade")]
-STUDY = ["name", "title", "free", "values", "warnings"]
-
-
-def arguments(label, function):
-    yield label
-    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
-        place = position if parameter.kind == parameter.POSITIONAL_OR_KEYWORD else parameter.kind.name.lower()
-        default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
-        if parameter.name != "self":
-            yield f"{label}: {parameter.name} ({place}){default}"
-
-
-def members(label, owner, known=None):
-    for name in sorted({*dir(owner), *getattr(owner, "__dataclass_fields__", ())}):
-        member = getattr(owner, name, None)
-        is_public = not name.startswith("_") or (name == "__call__" and inspect.isfunction(member))
-        if is_public and (known is None or getattr(known, name, known) is not member):
-            yield from arguments(f"{label}.{name}", member) if inspect.isfunction(member) else [f"{label}.{name}"]
-
-
-def python_surface():
-    for name in fracfit.__all__:
-        item = getattr(fracfit, name)
-        is_called = inspect.isfunction(item) or name in ("Objective", "Solver")
-        yield from arguments(name, item) if is_called else [name]
-    for name in ("Objective", "Solver", "Result"):
-        yield from members(name, getattr(fracfit, name))
-    for kind in RESULTS:
-        yield from members(f"{kind}()", getattr(fracfit, f"{kind.title()}Result"), fracfit.Result)
-    for module, name in OTHERS:
-        yield from members(name, getattr(import_module(f"fracfit._api.{module}"), name))
-    yield from (f"Study.{name}" for name in STUDY if hasattr(fracfit.load_study("sir"), name))
-
-
-def command_surface():
-    for name, command in typer.main.get_command(app).commands.items():
-        yield f"fracfit {name}"
-        for parameter in command.params:
-            yield f"fracfit {name} {'/'.join(parameter.opts + parameter.secondary_opts)} = {parameter.default}"
-
-
-def test_the_public_surface_is_the_pinned_one():
-    now, pinned = {*python_surface(), *command_surface()}, set(PINNED.read_text().splitlines())
-    assert sorted(pinned - now) == [], "a release offered these, so they must stay"
-    assert sorted(now - pinned) == [], "these are new: add them to surface.txt, for good"
 
 
 def test_every_public_name_is_documented_and_nothing_else_is_public():

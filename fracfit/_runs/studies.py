@@ -67,7 +67,8 @@ def data_table(study: Study) -> str:
 
 def _with_ranges(series: Series) -> pd.Series:
     """Censored values as text that the loader reads back as the same range."""
-    cells = [f"{low:.15g}" + f" to {high:.15g}" * bool(high > low) for low, high in zip(*series.bounds(), strict=True)]
+    ranges = zip(*series.bounds(), strict=True)
+    cells = [f"{low:.15g} to {high:.15g}" if high > low else f"{low:.15g}" for low, high in ranges]
     return pd.Series(cells, index=series.end)
 
 

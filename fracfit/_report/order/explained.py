@@ -34,7 +34,8 @@ _METHOD = (
 
 def findings(test: OrderTest) -> list[str]:
     """The one summary, which the terminal and the page both show. Its first sentences are those of a fit."""
-    chances, has_best = test.explained.chances, test.interval[1] < 1 or (test.explained.economy and test.alpha < 1)
+    chances = test.explained.chances
+    has_best = test.interval[1] < 1 or (test.explained.economy and test.alpha < 1)
     return [
         order_statement(test.verdict, test.interval, is_explained=not test.study.model.space),
         *([f"The best order is {numbers.supported(test.alpha, *test.interval)}."] if has_best else ()),
@@ -51,7 +52,9 @@ def text(test: OrderTest) -> str:
 
 def plot(test: OrderTest, ax: Axes | None = None) -> Axes:
     """The log Bayes factor of each alpha under each explanation, over the best ordinary one."""
-    table, needed, ax = test.tables.evidence, test.explained.needed, figures.axes(ax)
+    table = test.tables.evidence
+    needed = test.explained.needed
+    ax = figures.axes(ax)
     ordinary = table["log_likelihood"][table["alpha"] == 1].max()
     for number, (label, part) in enumerate(table.groupby("explanation", sort=False)):
         line, factors = figures.line(number), part["log_likelihood"] - ordinary
@@ -83,9 +86,11 @@ def page(test: OrderTest) -> Page:
         "The log Bayes factor is that of the best model of all over that row's with alpha = 1. The least of "
         f"them must exceed {explained.needed:g}. Intervals hold the orders that the same test would not reject. The "
         "first row takes the study at its word, with a plain 95% interval, and does not count."
-        + " Nor does a rival that sees only some of the series." * (not test.tables.order["same_data"].all())
-        + " An explanation's alpha is one order for all the states." * bool(test.each_order)
     )
+    if not test.tables.order["same_data"].all():
+        rows += " Nor does a rival that sees only some of the series."
+    if test.each_order:
+        rows += " An explanation's alpha is one order for all the states."
     picture = Picture("evidence", figure, caption, "The log Bayes factor against alpha, for each explanation.")
     fits = f"The best model ({explained.best}), and the best with alpha = 1 ({explained.ordinary})."
     kinds = _FOR_EPIDEMICS if is_epidemic(test.study) else _FOR_ANY_SYSTEM
@@ -113,9 +118,9 @@ def _chances(chances: Chances) -> list[str]:
         "with a series of the people who are ill as well": chances.people_ill,
     }
     parts = [f"{_percent(chance)} {design}" for design, chance in designs.items() if chance is not None]
-    return [f"If alpha were {chances.alpha:.2f}, the chance of showing it would be {numbers.listed(parts)}."] * bool(
-        parts
-    )
+    if not parts:
+        return []
+    return [f"If alpha were {chances.alpha:.2f}, the chance of showing it would be {numbers.listed(parts)}."]
 
 
 def _percent(chance: float) -> str:
