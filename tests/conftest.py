@@ -35,3 +35,11 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.nodeid.startswith(QUICK):
             item.add_marker("quick")
+
+
+@pytest.fixture
+def never_converging(monkeypatch):
+    """In this process, every quantity seems to have few effective draws."""
+    from fracfit._inference.posterior import convergence
+
+    monkeypatch.setattr(convergence, "diagnostics", lambda draws: (50.0, 1.0))

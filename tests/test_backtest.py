@@ -11,6 +11,7 @@ import fracfit
 from fracfit._inference.backtest.baseline import naive_quantiles
 from fracfit._inference.backtest.origins import known_at, spread_origins
 from fracfit._inference.forecast.scores import LEVELS, band_of, weighted_interval_score
+from fracfit._inference.posterior import convergence
 from fracfit._loaders.dataset import Series
 
 QUICK = {"starts": 4, "ess": 100, "max_steps": 128, "jobs": 1}
@@ -34,9 +35,9 @@ def leaky_study(future_factor):
 
 @pytest.fixture(scope="module")
 def result():
-    return fracfit.backtest(
-        simulated_study(), origins=["2020-04-20", "2020-05-10", "2020-03-04"], **QUICK | {"ess": 15_000}
-    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(convergence, "RHAT", 0.5)  # which no sampler can reach
+        return fracfit.backtest(simulated_study(), origins=["2020-04-20", "2020-05-10", "2020-03-04"], **QUICK)
 
 
 def test_the_score_is_the_weighted_sum_of_interval_scores():

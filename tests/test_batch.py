@@ -79,9 +79,9 @@ def test_resuming_refuses_changed_work_and_mends_a_damaged_fit(study, tmp_path):
         fracfit.batch(study, resume=True, **keywords)
 
 
-def test_a_batch_is_extended_with_sampling(study, tmp_path):
+def test_a_batch_is_extended_with_sampling(study, tmp_path, never_converging):
     fracfit.batch(study, out=tmp_path / "run", **QUICK)
-    keywords = QUICK | {"sample": True, "ess": 15_000, "max_steps": 128, "out": tmp_path / "run", "resume": True}
+    keywords = QUICK | {"sample": True, "max_steps": 128, "out": tmp_path / "run", "resume": True}
     result, before = fracfit.batch(study, **keywords), written(tmp_path / "run")
     assert result.summary()[["status", "interval"]].to_numpy().tolist() == [["unconverged", "posterior"]]
     median, low, high = result.fits["study"].summary().loc["alpha", ["median", "low", "high"]]

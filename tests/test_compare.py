@@ -109,7 +109,7 @@ def test_what_fails_is_a_row_with_the_reason():
     assert "abm could not fit" in repr(result)
 
 
-def test_each_method_has_its_own_posterior_and_resumes_it(tmp_path):
+def test_each_method_has_its_own_posterior_and_resumes_it(tmp_path, never_converging):
     study = slow_study(20, equations={"S": "-beta*S*I/N", "I": "beta*S*I/N - gamma*abs(I)", "R": "gamma*I"})
     options = {"solvers": ["abm", "rpsm"], "terms": 5, "starts": 2, "max_steps": 128, "jobs": 1, "out": tmp_path}
     first = fracfit.compare(study, sample=True, **options)

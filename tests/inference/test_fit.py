@@ -120,8 +120,8 @@ def test_a_profile_interval_is_the_exact_one():
     assert falls == pytest.approx([stats.chi2.ppf(0.95, 1) / 2] * 2, abs=0.03)
 
 
-def test_a_spent_budget_is_said_plainly():
-    result = fracfit.fit(simulated_study(), starts=2, ess=15_000, max_steps=128, jobs=1, verdict=False)
+def test_a_spent_budget_is_said_plainly(never_converging):
+    result = fracfit.fit(simulated_study(), starts=2, max_steps=128, jobs=1, verdict=False)
     assert result.converged is False
     assert "not converged" in result.warnings[0] and "not converged" in str(result).lower()
 

@@ -47,7 +47,7 @@ def test_a_move_is_exact_with_a_proposal_for_another_density(move):
     rng = np.random.default_rng(0)
     start = np.column_stack([one.rvs(WALKERS, random_state=rng) for one in TARGET])
     sampler = emcee.EnsembleSampler(WALKERS, 3, density, moves=move(poor_proposal(), rng), vectorize=True)
-    sampler.run_mcmc(start.copy(), 30)
+    sampler.run_mcmc(start.copy(), 60)
     chain = sampler.get_chain()
     assert (chain[-1] != start).all(axis=1).mean() > 0.9
     assert np.array_equal(sampler.get_blobs(), chain[..., 0])

@@ -27,7 +27,7 @@ from fracfit._study.study import Study
 _NOT_CONVERGED = "not_converged"  # a forecast and a backtest each say this in their own words
 _BAND_DRAWS = 500  # enough for a 95% band in a figure
 # Forecasts are made by the hundred. With 80 effective draws, chance moved a median four weeks ahead by a tenth.
-_QUICK = Effort(starts=0, ess=300, max_steps=64)
+_QUICK = Effort(starts=0, ess=300, max_steps=48)
 _ROUGH = 25  # effective draws, with fewer than which quantiles are rough
 
 
