@@ -32,7 +32,8 @@ if TYPE_CHECKING:
     from fracfit._api.fit import FitResult
 
 ORDERS = (1.0, 0.95, 0.75, 0.5)
-_DAYS = 200
+_DAYS = 200  # without data: long enough for a usual wave to pass
+_DRAWN_TOLERANCE = 1e-4  # of a solve for a figure, which shows no finer error
 _HEADER = "analysis.json"
 
 
@@ -208,7 +209,8 @@ class Analysis(Findings):
         from fracfit._report.analysis.page import page
 
         trajectories: dict[str, pd.DataFrame] = {}
-        warnings, model = list(self.warnings), self.study.model
+        warnings = list(self.warnings)
+        model = self.study.model
         for order in sorted({*ORDERS, *(self.parameters[name] for name in self.study.orders[:1])}, reverse=True):
             try:
                 trajectories |= self._trajectories([order], days)
@@ -225,7 +227,9 @@ class Analysis(Findings):
         from fracfit._api.simulate import simulate
 
         values = {name: value for name, value in self.parameters.items() if name in self.study.parameters}
-        return simulate(self.study, self._days(days), every=self._days(days) / 200, values=values, tolerance=1e-4)
+        return simulate(
+            self.study, self._days(days), every=self._days(days) / 200, values=values, tolerance=_DRAWN_TOLERANCE
+        )
 
     def _days(self, days: float | None) -> float:
         return (self.study.clock.t(self.study.data.days) if self.study.data else _DAYS) if days is None else days
@@ -234,7 +238,8 @@ class Analysis(Findings):
         """Every order that is a parameter takes each value in turn. With space, states are totals."""
         from fracfit._api.simulate import simulate
 
-        study, space = self.study, self.study.model.space
+        study = self.study
+        space = self.study.model.space
         days = self._days(days)
         orders = np.atleast_1d(orders).tolist()
         if not (len(orders) and all(0 < order <= 1 for order in orders) and 0 < days < math.inf):
@@ -242,7 +247,7 @@ class Analysis(Findings):
         times = days * np.linspace(0, 1, 600) ** 2  # fractional solutions move fastest at the start
         runs = {f"\N{GREEK SMALL LETTER ALPHA} = {a:.3g}": dict.fromkeys(study.orders, a) for a in orders}
         frames = {
-            label: simulate(study, times=times, values=values, tolerance=1e-4)
+            label: simulate(study, times=times, values=values, tolerance=_DRAWN_TOLERANCE)
             for label, values in (runs if study.orders else {"the model's orders": {}}).items()
         }
         return {k: (f.groupby("t").mean() * space.length).reset_index() if space else f for k, f in frames.items()}

@@ -185,7 +185,8 @@ def _origin_times(study: Study, origins: int | Sequence[Day], days: int) -> list
 
 def _origin_time(study: Study, day: Day) -> int:
     """The time at which a day ends."""
-    start, last = study.dataset.start, study.dataset.days
+    start = study.dataset.start
+    last = study.dataset.days
     try:
         first = study.dataset.first_day
         time = 1 + (

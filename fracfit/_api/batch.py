@@ -31,7 +31,8 @@ class BatchResult(Result[Batch]):
 
     def __init__(self, finding: Batch, fits: dict[str, Fit] | None = None, kept_in: Path | None = None) -> None:
         super().__init__(finding)
-        self._fits, self._kept_in = fits, kept_in
+        self._fits = fits
+        self._kept_in = kept_in
 
     @property
     def fits(self) -> dict[str, FitResult]:
@@ -191,7 +192,8 @@ class _Batch:
         return fit if fit and (isinstance(study, str) or self._would_repeat(fit)) else None
 
     def _would_repeat(self, fit: Fit) -> bool:
-        sampler, budget = fit.sampler, self.effort.max_steps
+        sampler = fit.sampler
+        budget = self.effort.max_steps
         if sampler is None or not self.sample:
             return sampler is None and not (self.sample and fit.parameters)
         was_unhurried = sampler.converged and 2 * sampler.steps <= sampler.max_steps  # or its budget may have shaped it

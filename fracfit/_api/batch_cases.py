@@ -15,7 +15,7 @@ from fracfit._study.study import Study
 
 Source: TypeAlias = Study | str | Path | pd.DataFrame
 Window = str | tuple[Any, Any]
-_MOST_FITS = 10_000
+_MOST_FITS = 10_000  # choices multiply, so a few too many make days of work
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,7 +106,8 @@ def compare(
                 "--operators fits with one solver and draws no posterior. Leave out --solvers and --sample."
             )
         return _operators(as_study(study, solver, drift), checked_effort(starts, ess, max_steps).starts, run)
-    loaded, effort = as_study(study, drift=drift), checked_effort(starts, ess, max_steps)
+    loaded = as_study(study, drift=drift)
+    effort = checked_effort(starts, ess, max_steps)
     counts = terms if isinstance(terms, Iterable) else [terms]
     counts = [] if loaded.curves else counts
     plan = Plan(

@@ -37,7 +37,7 @@ from fracfit._study.study import Study
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MAX_DAYS = 3660
+MAX_DAYS = 3660  # ten years
 
 
 class ForecastResult(Result[Forecast]):
@@ -133,8 +133,13 @@ def forecast(
         raise FracfitError(f"{out} holds a fit, which a forecast must not replace. Choose another folder with --out.")
     given: dict[str, Any] = {"population": population, "country": country, "series": series, "disease": disease}
     given |= {"generation_time": generation_time, "delay": delay, "backfill": backfill, "imported": imported}
-    fit, hub, texts = _as_fit(run) if is_run(run) else None, Hub.of(hub_target, hub_location), _texts(scenarios)
-    if fit and (extra := [key for key, value in given.items() if value is not None] + ["drift"] * drift):
+    fit = _as_fit(run) if is_run(run) else None
+    hub = Hub.of(hub_target, hub_location)
+    texts = _texts(scenarios)
+    extra = [key for key, value in given.items() if value is not None]
+    if drift:
+        extra.append("drift")
+    if fit and extra:
         raise FracfitError(f"A run keeps its own model and data. Leave out {' and '.join(extra)}.")
     study = window = as_study(fit.study, solver) if fit else study_of(run, solver, drift, **given)
     if not fit:

@@ -17,7 +17,7 @@ from fracfit._solvers.verified import checked_step, checked_tolerance
 from fracfit._study.load import StudyLike, as_study
 
 Values = Mapping[str, Any] | ArrayLike
-_ABM_STEP = 1 / 128
+_ABM_STEP = 1 / 128  # a power of two, so that whole days lie exactly on the grid
 
 
 class Objective:
@@ -46,7 +46,8 @@ class Objective:
         step = None if step is None else checked_step(step, method)
         accuracy = checked_tolerance(tolerance) if method.is_staged else step or _ABM_STEP
         self._likelihood = Likelihood(self._study, accuracy)
-        self._names, self._named = self._study.free, Rows(self._study, self._study.free)
+        self._names = self._study.free
+        self._named = Rows(self._study, self._study.free)
         self._size = self._likelihood.size
 
     @property
@@ -124,9 +125,11 @@ class Objective:
         Returns:
             A row for each observation, with `observed`, `expected` and, given a seed, `simulated`.
         """
-        row, likelihood = self._rows(values)[:1], self._likelihood
+        row = self._rows(values)[:1]
+        likelihood = self._likelihood
         likelihood.integrator.solve(row)
-        rng, frames = np.random.default_rng(seed), []
+        rng = np.random.default_rng(seed)
+        frames = []
         for term, mean in zip(likelihood.terms, likelihood.means(row), strict=True):
             frame = intervals_of(self._study, term).assign(observed=term.y, expected=mean[0])
             frames.append(frame if seed is None else frame.assign(simulated=term.draw(mean, row, rng)[0]))

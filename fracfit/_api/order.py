@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fracfit._api.batch_cases import Window, crossed, labels_of
+from fracfit._api.effort import checked_starts
 from fracfit._api.result import Result
 from fracfit._api.running import Run
 from fracfit._api.values import whole_number
@@ -136,7 +137,7 @@ def order(
     if rivals and not drift:
         raise FracfitError("--no-drift tests the model against no rival. Leave out --against or --no-drift.")
     replicates = whole_number("bootstrap", bootstrap, _FEWEST_REPLICATES, _MOST_REPLICATES) if bootstrap else 0
-    starts = whole_number("starts", starts, 1, 10_000)
+    starts = checked_starts(starts)
     first, *others = places.values()
     identity = {
         "command": "order",

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from fracfit._api.effort import checked_starts
 from fracfit._api.result import Result
 from fracfit._api.running import Run
-from fracfit._api.values import whole_number
 from fracfit._defaults import FIT, SEED
 from fracfit._errors import FracfitError, suggest
 from fracfit._inference.profile import profile_study
@@ -64,7 +64,7 @@ def profile(
     for name in names:
         if name not in loaded.free:
             raise FracfitError(f"{name!r} is not an estimated parameter. {suggest(name, loaded.free)}")
-    starts = whole_number("starts", starts, 1, 10_000)
+    starts = checked_starts(starts)
     return Run(seed, jobs, out, resume, overwrite, progress)(
         lambda runner: ProfileResult(profile_study(loaded, names, runner, seed, starts)),
         {"command": "profile", **fingerprint(loaded)},

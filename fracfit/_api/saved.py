@@ -56,8 +56,10 @@ def report(folder: str | Path) -> Path:
     Returns:
         The path of report.html.
     """
-    result, path = load_result(folder), Path(folder)
-    path = path.parent if path.is_file() else path
+    result = load_result(folder)
+    path = Path(folder)
+    if path.is_file():
+        path = path.parent
     with locked(path):
         for name, content in result._report_files().items():
             write_atomically(path / name, content)

@@ -30,10 +30,11 @@ from fracfit._study.layers import merged
 from fracfit._study.load import StudyLike, as_study, rebuilt
 from fracfit._study.study import Study
 
-SAMPLES = 1024
-_DAYS_WITHOUT_DATA = 200
-_MOST_VALUES = 100
-_MAP, _MAP_WITH_SPACE = 33, 9  # points along each side
+SAMPLES = 1024  # a power of two, as a Sobol sequence needs
+_DAYS_WITHOUT_DATA = 200  # long enough for a usual wave to pass
+_MOST_VALUES = 100  # of one parameter: a figure cannot tell more curves apart
+_MAP = 33  # points along each side: about a thousand solves
+_MAP_WITH_SPACE = 9  # each solve costs far more
 _TOLERANCE = 1e-4  # of a sample's solves, which is far below the error of sampling
 
 
@@ -159,7 +160,8 @@ def sensitivity(
     from fracfit._inference.sensitivity.indices import RESAMPLES
     from fracfit._inference.sensitivity.ranking import Range, ranked
 
-    samples, vary = whole_number("samples", samples, 64, 2**16), vary or {}
+    samples = whole_number("samples", samples, 64, 2**16)
+    vary = vary or {}
     if samples & (samples - 1):
         raise FracfitError(f"A Sobol sample's size is a power of 2. Use --samples {2 ** samples.bit_length()}.")
     if not isinstance(vary, Mapping):
@@ -226,7 +228,8 @@ class _Baseline:
             raise FracfitError(f"{name} is both set and varied. Leave one out.")
         if formulas := [name for name in varied if name in (*study.model.definitions, *study.model.covariates)]:
             study = rebuilt(study, merged(study.document, {"parameters": {name: {"value": 1.0} for name in formulas}}))
-        steady, default = study.steady(), None if study.data else _DAYS_WITHOUT_DATA
+        steady = study.steady()
+        default = None if study.data else _DAYS_WITHOUT_DATA
         end = float(grid_of(steady, default if days is None else days, DAYS_BETWEEN_ROWS)[-1])
         known = steady.values | (fit.estimates if fit else {}) | dict(chosen)
         values = {name: known[name] for name in steady.parameters}
@@ -280,7 +283,8 @@ class _Baseline:
             cause = (
                 f"Memory was not established, so this starts from the fit with {self.whole.rival_name}, as its Rt does."
             )
-            cause += " Nothing is fitted again at other orders." * any(name in varied for name in self.whole.orders)
+            if any(name in varied for name in self.whole.orders):
+                cause += " Nothing is fitted again at other orders."
             yield Diagnostic("from_ordinary_fit", cause, severity="note")
         if self.fit and self.fit.misfit:
             cause = f"The fit does not follow {', '.join(self.fit.misfit)}, so this describes the model, not the data."
@@ -311,7 +315,7 @@ def _numbers(study: Study, name: str, given: Any) -> list[float]:
         except ValueError:
             pass
         if isinstance(item, bool) or not isinstance(item, Real) or not math.isfinite(item):
-            dates = ", or dates such as 2020-03-09" * bool(study.clock.start)
+            dates = ", or dates such as 2020-03-09" if study.clock.start else ""
             raise FracfitError(f"{name} is given {item!r:.60}. Give finite numbers with a decimal point{dates}.")
         if name in study.orders and not 0 < float(item) <= 1:
             raise FracfitError(f"{name} is given {item:g}, but an order must lie in 0 < alpha <= 1. Change it.")
@@ -354,7 +358,8 @@ def _trajectories(
 ) -> dict[str, pd.DataFrame]:
     """Tables keep their times in days."""
     ((name, values),) = swept.items()
-    grid, frames = grid_of(base.steady, base.end, every), []
+    grid = grid_of(base.steady, base.end, every)
+    frames = []
     for value in values:
         try:
             frames.append(trajectory(base.solved, base.values | {name: value}, grid, outcomes.tolerance))

@@ -19,7 +19,9 @@ from fracfit._study.study import Study
 
 class _Approximation:
     def __init__(self, study: Study, single: Single, warnings: Sequence[Diagnostic]) -> None:
-        self._study, self._single, self.warnings = study, single, list(warnings)
+        self._study = study
+        self._single = single
+        self.warnings = list(warnings)
 
     @property
     def alpha(self) -> float:

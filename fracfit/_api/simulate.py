@@ -122,11 +122,13 @@ def simulate(
         return frame
     if single_series and step is not None:
         raise FracfitError("A single series takes no steps. Leave out --step, or --single-series and --terms.")
-    fit, solver = fit_in(study), solver or ("abm" if step is not None else None)
+    fit = fit_in(study)
+    solver = solver or ("abm" if step is not None else None)
     loaded = as_study(fit.study if fit else cast(StudyLike, study), solver).steady()
     grid = grid_of(loaded, days, every) if times is None else checked_times(loaded, times)
     values = with_estimates(fit, values or {}) if fit else values or {}
-    row, solved = Rows(loaded)(values), loaded
+    row = Rows(loaded)(values)
+    solved = loaded
     if len(row) != 1 and not single_series:
         raise FracfitError("simulate takes one value for each parameter. For arrays of values, use Solver.")
     if fit and fit.drift:

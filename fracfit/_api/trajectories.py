@@ -32,7 +32,8 @@ from fracfit._solvers.methods import method_for
 from fracfit._solvers.verified import checked_step, checked_tolerance, meeting
 from fracfit._study.study import Study
 
-MAX_DAYS, MAX_NUMBERS = 1e6, 50_000_000
+MAX_DAYS = 1e6  # thousands of years: more is a slip of the hand
+MAX_NUMBERS = 50_000_000  # in a trajectory: 400 MB
 _LABORATORY_ROWS = 400  # where one row a second, a minute or an hour would be too few or too many
 
 
@@ -77,7 +78,8 @@ def with_curves(
     """The study with the fit's curves as far as `end`, but for those that are held `constant`; and its row."""
     kept = {name: p for name, p in fit.study.parameters.items() if p.drift and name in steady.parameters}
     kept = {name: p for name, p in kept.items() if name not in constant}
-    past, data = replace(steady, parameters=steady.parameters | kept), steady.dataset
+    past = replace(steady, parameters=steady.parameters | kept)
+    data = steady.dataset
     last = np.array([max(data.days, math.ceil(steady.clock.days(end)))])
     longer = replace(past, data=replace(data, series={"": Series("level", last - 1, last, np.zeros(1))}))
     return longer, drifted_on(past, longer, np.atleast_2d(past.row(fit.values | dict(values))), None)
@@ -96,7 +98,8 @@ def implied_columns(study: Study, frame: pd.DataFrame, values: Mapping[str, floa
 def single_of(study: Study, row: Array, terms: int, tolerance: float) -> Single:
     if len(row) != 1:
         raise FracfitError("A single series takes one value for each parameter. Give numbers, not arrays.")
-    method, terms = series_method(study.solver), whole_number("terms", terms, 1, MAX_TERMS)
+    method = series_method(study.solver)
+    terms = whole_number("terms", terms, 1, MAX_TERMS)
     return Single.of(study.model, row, method, terms, checked_tolerance(tolerance), study.clock.t(study.begin))
 
 
@@ -104,7 +107,8 @@ def integrator_of(
     study: Study, times: Array, tolerance: float, step: float | None, row: Array
 ) -> tuple[Integrator, Array]:
     unit = study.clock.days_per_unit
-    problem, method = problem_of(study, times * unit), method_for(study.model, study.solver)
+    problem = problem_of(study, times * unit)
+    method = method_for(study.model, study.solver)
     if step is None:
         return meeting(problem, method, tolerance, row)
     integrator = Integrator(problem, method, checked_step(step, method) * unit)
@@ -156,7 +160,8 @@ def warnings_of(
     study: Study, values: Mapping[str, float], end: float, drifting: Study | None = None
 ) -> list[Diagnostic]:
     """`drifting` is the study as it was solved, with a fit's curves."""
-    known, days = study.values | dict(values), study.clock.days(end)
+    known = study.values | dict(values)
+    days = study.clock.days(end)
     warnings = [*study.warnings, *_guessed(study, values), *_held(study, days)]
     for state in _negative_at_start(study, values):
         cause = f"{state} starts below zero."

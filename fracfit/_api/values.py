@@ -15,9 +15,11 @@ class Rows:
     """Turns named values into rows of all a study's parameters. The `required` names must be among them."""
 
     def __init__(self, study: Study, required: Sequence[str] = ()) -> None:
-        self._defaults, self._required = study.values, frozenset(required)
+        self._defaults = study.values
+        self._required = frozenset(required)
         self._columns = {name: i for i, name in enumerate(self._defaults)}
-        self._names, self._template = frozenset(self._columns), np.array([list(self._defaults.values())])
+        self._names = frozenset(self._columns)
+        self._template = np.array([list(self._defaults.values())])
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
         """[row, parameter]: one row for numbers, and as many as arrays of values are long."""
