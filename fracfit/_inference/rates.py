@@ -21,7 +21,7 @@ from fracfit._study.epidemic import counts_infections, unreported_days
 from fracfit._study.study import Study
 
 RT, GROWTH = "Rt", "growth"
-_DRAWS = 1000
+_DRAWS = 2000  # about all that a drifting fit has: with half, chance moves the width of a skewed band by a tenth
 _NUMBERS_AT_ONCE = 50_000
 
 
