@@ -29,13 +29,14 @@ FAILURES = {
     "404": (reply(404), "HTTP 404", 1),
     "429": (reply(429), "too many requests", 3),
     "429 for an hour": (reply(429, Retry_After=3600), "3600 seconds", 1),
+    "503 with a garbled pause": (reply(503, Retry_After="soon"), "HTTP 503", 3),
     "503": (reply(503), "HTTP 503", 3),
-    "stall": (STALL, "timed out", 3),
-    "truncated": (reply(body=BODY[:-9], Content_Length=len(BODY)), "cut off", 3),
-    "truncated, no length": (reply(body=BODY[:-9], Content_Length=None), "cut off", 3),
-    "truncated chunks": (reply(body=b"ff\r\n" + BODY, Content_Length=None, Transfer_Encoding="chunked"), "cut off", 3),
+    "stall": (STALL, "timed out", 1),
+    "truncated": (reply(body=BODY[:-9], Content_Length=len(BODY)), "cut off", 1),
+    "truncated, no length": (reply(body=BODY[:-9], Content_Length=None), "cut off", 1),
+    "truncated chunks": (reply(body=b"ff\r\n" + BODY, Content_Length=None, Transfer_Encoding="chunked"), "cut off", 1),
     "truncated gzip": (reply(body=gzip.compress(BODY)[:-9]), "cut off", 1),
-    "gzip encoding that ends early": (reply(body=gzip.compress(BODY)[:-9], Content_Encoding="gzip"), "cut off", 3),
+    "gzip encoding that ends early": (reply(body=gzip.compress(BODY)[:-9], Content_Encoding="gzip"), "cut off", 1),
     "html": (reply(body=b"\n<!DOCTYPE html>\n<p>1,2\n3,4"), "HTML page", 1),
     "json": (reply(body=b'{"error": 1,\n"code": 2}'), "not a table", 1),
     "empty": (reply(body=b""), "not a table", 1),
@@ -66,7 +67,7 @@ def server(monkeypatch):
         http.replies, http.seen, http.pauses, http.finished = [reply()], [], [], threading.Event()
         http.url = f"http://127.0.0.1:{http.server_port}/compact.csv"
         monkeypatch.setenv("FRACFIT_OWID_URL", http.url)
-        monkeypatch.setattr(download, "time", SimpleNamespace(sleep=http.pauses.append))
+        monkeypatch.setattr("urllib3.util.retry.time", SimpleNamespace(sleep=http.pauses.append, time=time.time))
         threading.Thread(target=http.serve_forever, args=(0.01,), daemon=True).start()
         yield http
         http.finished.set()
@@ -98,7 +99,8 @@ def test_a_failure_is_explained_and_never_cached(server, monkeypatch, tmp_path, 
     fail_with(server, monkeypatch, answer)
     with pytest.raises(FracfitError, match=f"{message}.*bundled"):
         load_owid("Ghana")
-    assert server.pauses == [1, 2][: tries - 1]
+    assert len(server.seen) == tries
+    assert server.pauses == ([2] if tries == 3 else [])  # the second try comes at once
     assert not [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
 
 
@@ -132,7 +134,7 @@ def test_a_broken_handshake_is_tried_again_and_not_blamed_on_the_certificate(ser
     )
     with pytest.raises(FracfitError, match=r"secure \(TLS\) connection failed"):
         load_data(server.url.replace("http:", "https:"))
-    assert server.pauses == [1, 2]
+    assert server.pauses == [2]
 
 
 def test_a_place_is_found_by_its_code_and_mpox_is_not_credited_as_coronavirus(server):

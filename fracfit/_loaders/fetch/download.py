@@ -1,18 +1,16 @@
 """One address becomes one whole file: streamed, with time-outs and bounded retries."""
 
-import datetime as dt
 import gzip
-import time
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from email.utils import parsedate_to_datetime
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 import requests
 import urllib3
+from requests.adapters import HTTPAdapter
 
 from fracfit._errors import FracfitError
 from fracfit._files import replacing
@@ -21,10 +19,11 @@ from fracfit._loaders.fetch.archive import WORKBOOKS, check_size, unpacked
 from fracfit._progress import bar
 from fracfit._version import __version__
 
-ATTEMPTS = 3
+RETRIES = 2
 TIMEOUT_SECONDS = 15.0
 BACKOFF_SECONDS = 1.0
 LONGEST_WAIT_SECONDS = 60.0
+_PASSING_FAULTS = (408, 429, *range(500, 600))
 _CUT_GZIP = (EOFError, zlib.error, gzip.BadGzipFile)
 _REFUSALS = {
     401: "the address needs a login",
@@ -35,11 +34,20 @@ _REFUSALS = {
 
 
 class DownloadError(FracfitError):
-    """A download that failed. `wait` is the least pause before another try; None when trying again cannot help."""
+    """A download that failed. Its message is the reason alone."""
 
-    def __init__(self, reason: str, wait: float | None = None) -> None:
-        super().__init__(reason)
-        self.wait = wait
+
+class _Retry(urllib3.Retry):
+    """urllib3 would sleep for hours if a server asked it to, and fail on a request that it cannot read."""
+
+    def parse_retry_after(self, retry_after: str) -> float:
+        try:
+            seconds = super().parse_retry_after(retry_after)
+        except urllib3.exceptions.InvalidHeader:
+            return 0.0
+        if seconds > LONGEST_WAIT_SECONDS:
+            raise DownloadError(f"the server asks for a pause of {seconds:.0f} seconds; try again later")
+        return seconds
 
 
 @dataclass(frozen=True)
@@ -52,21 +60,10 @@ class Validators:
 
 def download(url: str, path: Path, known: Validators) -> Validators:
     """Bring `path` up to date. It is replaced by a whole table, or left as it was."""
-    for attempt in range(ATTEMPTS - 1):
-        try:
-            return _attempt(url, path, known)
-        except DownloadError as error:
-            if error.wait is None or error.wait > LONGEST_WAIT_SECONDS:
-                raise
-            time.sleep(max(error.wait, BACKOFF_SECONDS * 2**attempt))
-    return _attempt(url, path, known)
-
-
-def _attempt(url: str, path: Path, known: Validators) -> Validators:
     headers = {"User-Agent": f"fracfit/{__version__}", "If-None-Match": known.etag, "If-Modified-Since": known.modified}
     sent = {name: value for name, value in headers.items() if value} | {"Accept-Encoding": "gzip"}
     try:
-        with requests.get(url, headers=sent, stream=True, timeout=TIMEOUT_SECONDS) as response:
+        with _session() as session, session.get(url, headers=sent, stream=True, timeout=TIMEOUT_SECONDS) as response:
             if response.status_code == 304 and known != Validators():
                 return known
             _check_status(response)
@@ -80,18 +77,27 @@ def _attempt(url: str, path: Path, known: Validators) -> Validators:
         raise _explained(error) from None
 
 
+def _session() -> requests.Session:
+    """It asks again until an answer begins. A body that breaks off is an error."""
+    retry = _Retry(RETRIES, backoff_factor=BACKOFF_SECONDS, status_forcelist=_PASSING_FAULTS, raise_on_status=False)
+    session = requests.Session()
+    for scheme in ("http://", "https://"):
+        session.mount(scheme, HTTPAdapter(max_retries=retry))
+    return session
+
+
 def _explained(error: Exception) -> DownloadError:
     if isinstance(error, requests.exceptions.SSLError | urllib3.exceptions.SSLError):
         if "CertVerificationError" in repr(error) or "CertificateError" in repr(error):
             return DownloadError("the server's certificate could not be verified")
-        return DownloadError("the secure (TLS) connection failed or was broken off", 0)
+        return DownloadError("the secure (TLS) connection failed or was broken off")
     if isinstance(error, requests.Timeout) or "timed out" in str(error):
-        return DownloadError(f"the connection timed out after {TIMEOUT_SECONDS:g} seconds of silence", 0)
+        return DownloadError(f"the connection timed out after {TIMEOUT_SECONDS:g} seconds of silence")
     cut = requests.exceptions.ChunkedEncodingError, requests.exceptions.ContentDecodingError
     if isinstance(error, (*cut, urllib3.exceptions.ProtocolError, *_CUT_GZIP)):
-        return DownloadError("the download was cut off", 0)
+        return DownloadError("the download was cut off")
     if isinstance(error, requests.ConnectionError):
-        return DownloadError("the server could not be reached; check the network connection", 0)
+        return DownloadError("the server could not be reached; check the network connection")
     return DownloadError(f"the address does not work ({type(error).__name__})")
 
 
@@ -99,23 +105,8 @@ def _check_status(response: requests.Response) -> None:
     status = response.status_code
     if status == 200:
         return
-    reason = f"HTTP {status}, {_REFUSALS.get(status, 'the server failed' if status >= 500 else 'no file was sent')}"
-    if status < 500 and status not in (408, 429):
-        raise DownloadError(reason)
-    wait = _retry_after(response.headers.get("Retry-After", ""))
-    raise DownloadError(reason + (f" (it asks for a pause of {wait:.0f} seconds)" if wait else ""), wait)
-
-
-def _retry_after(header: str) -> float:
-    """Seconds to wait. The header holds a number of seconds or a date (RFC 9110, 10.2.3)."""
-    if header.strip().isdecimal():
-        return float(header)
-    try:
-        when = parsedate_to_datetime(header)
-    except (ValueError, TypeError):
-        return 0.0
-    when = when if when.tzinfo else when.replace(tzinfo=dt.UTC)  # the asctime form names no zone
-    return max((when - dt.datetime.now(dt.UTC)).total_seconds(), 0.0)
+    otherwise = "the server failed" if status >= 500 else "no file was sent"
+    raise DownloadError(f"HTTP {status}, {_REFUSALS.get(status, otherwise)}")
 
 
 def _copy(response: requests.Response, file: BinaryIO) -> None:
@@ -128,7 +119,7 @@ def _copy(response: requests.Response, file: BinaryIO) -> None:
             check_size(file.tell(), "The download")
             update(response.raw.tell() or file.tell(), f"{file.tell() / 1e6:.1f} MB")
     if total is not None and response.raw.tell() < total and "Transfer-Encoding" not in response.headers:
-        raise DownloadError("the download was cut off", 0)
+        raise DownloadError("the download was cut off")
     file.flush()
 
 
@@ -161,7 +152,7 @@ def _check_table(path: Path, framed: bool) -> None:
     if not head.startswith(WORKBOOKS):
         _check_text(head.decode(encoding_of(head), "replace").lstrip("\ufeff").strip())
         if not framed and size == path.stat().st_size and not last.rstrip(b"\0").endswith((b"\n", b"\r")):
-            raise DownloadError("the download was cut off in the middle of a line", 0)
+            raise DownloadError("the download was cut off in the middle of a line")
 
 
 def _check_text(head: str) -> None:
