@@ -23,3 +23,7 @@ COMPARED_SOLVERS = ("abm", "rpsm", "fpsm", "ladm")
 COMPARED_TERMS = (5, 10, 25, 50)
 SIMULATION_TOLERANCE = 1e-6
 DAYS_BETWEEN_ROWS = 1.0
+
+# New objects between two collections of garbage, in the processes that fracfit owns. At Python's own threshold the
+# collector takes much of the time of importing and of drawing, and frees next to nothing.
+GC_THRESHOLD = 100_000

@@ -9,7 +9,6 @@ import pandas as pd
 
 from fracfit._diagnostics import Diagnostic
 from fracfit._errors import FracfitError
-from fracfit._garbage import uncollected
 from fracfit._parallel import ALONE, Runner
 from fracfit._progress import bar
 from fracfit._report.view import View
@@ -116,7 +115,7 @@ class Result(ABC, Generic[Found]):
         """A fault in drawing loses nothing: the numbers are saved first, unless that would remove an earlier run."""
         if header_in(folder) is None:
             write_finding(self._finding, folder, {})
-        with uncollected(), bar("Drawing the report", None):
+        with bar("Drawing the report", None):
             write_finding(self._finding, folder, self._report_files(runner))
 
     def _report_files(self, runner: Runner = ALONE) -> dict[str, bytes]:

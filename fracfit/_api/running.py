@@ -11,7 +11,6 @@ from threadpoolctl import threadpool_limits
 from fracfit._api.result import Result
 from fracfit._api.values import whole_number
 from fracfit._errors import FracfitError
-from fracfit._garbage import uncollected
 from fracfit._parallel import Runner
 from fracfit._parallel.cores import core_count
 from fracfit._progress import shown
@@ -50,8 +49,7 @@ class Run:
             ledger = stack.enter_context(self._claimed(Path(self.out), identity))
             result = work(stack.enter_context(Runner(jobs, ledger, client)))
             Runner(jobs).prepare("fracfit._report.images", "matplotlib.backends.backend_pdf", "fontTools.subset")
-            with uncollected():  # it imports the report's libraries, as the workers now do
-                result = result._summarised()
+            result = result._summarised()
             if self.resume and (lost := results_left_out(result._finding, Path(self.out))):
                 raise FracfitError(
                     f"Resuming with these options would remove {', '.join(lost)} from {self.out}. Repeat the run's "

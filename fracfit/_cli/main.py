@@ -22,6 +22,7 @@ from fracfit._cli.output import note, say
 from fracfit._cli.simulate import sensitivity, simulate
 from fracfit._cli.starters import init, list_
 from fracfit._cli.startup import prepared
+from fracfit._defaults import GC_THRESHOLD
 from fracfit._errors import FracfitError
 from fracfit._version import __version__
 
@@ -77,6 +78,7 @@ def _fracfit(
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and the cores have other work
+    gc.set_threshold(GC_THRESHOLD)
     atexit.register(gc.freeze)  # or Python spends half a second looking for garbage as it exits
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -10,7 +10,6 @@ from typing import Any
 import fracfit
 from fracfit._cli.output import warn
 from fracfit._diagnostics import Diagnostic
-from fracfit._garbage import uncollected
 from fracfit._progress import shown
 
 
@@ -46,10 +45,9 @@ def _show_warning(usual: Callable[..., None], message: Warning | str, *place: An
 
 def _load(function: str, solver: str | None = None) -> None:
     """Import a public function, if there is one of that name. The collector never looks at what that made."""
-    with uncollected():
-        if solver:
-            from fracfit._solvers.methods import compile_ahead
+    if solver:
+        from fracfit._solvers.methods import compile_ahead
 
-            compile_ahead(solver)
-        getattr(fracfit, function, None)
-        gc.freeze()
+        compile_ahead(solver)
+    getattr(fracfit, function, None)
+    gc.freeze()

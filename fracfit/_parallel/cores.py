@@ -1,5 +1,6 @@
 """Tasks on the local cores."""
 
+import gc
 import os
 import queue
 import signal
@@ -16,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
+from fracfit._defaults import GC_THRESHOLD
 from fracfit._errors import FracfitError
-from fracfit._garbage import uncollected
 from fracfit._parallel.fallback import Tell, name_of, no_workers, worker_failed
 from fracfit._progress import hidden
 
@@ -56,9 +57,8 @@ def import_ahead(workers: int, modules: Sequence[str]) -> None:
 
 
 def _import(modules: Sequence[str]) -> None:
-    with uncollected():
-        for module in modules:
-            import_module(module)
+    for module in modules:
+        import_module(module)
 
 
 def _send(errands: Sequence[Callable[[], object]]) -> Any:
@@ -218,6 +218,7 @@ def _start(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    gc.set_threshold(GC_THRESHOLD)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()

@@ -20,7 +20,6 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from fracfit._files import cache_folder, write_atomically
-from fracfit._garbage import uncollected
 from fracfit._parallel import Results, Runner
 from fracfit._report.fonts import use_fallbacks, warn_of_boxes
 
@@ -68,7 +67,7 @@ def finished(figure: Figure) -> None:
 def rendered(figure: Figure, style: Mapping[Any, Any] | None = None) -> Images:
     """The same figure gives the same bytes, and the PDF's fonts are TrueType, as journals ask."""
     pdf = io.BytesIO()
-    with uncollected(), warnings.catch_warnings(), mpl.rc_context({**(style or {}), **_SAVING}):
+    with warnings.catch_warnings(), mpl.rc_context({**(style or {}), **_SAVING}):
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support|constrained_layout")
         figure.set_dpi(_DPI)
         use_fallbacks(figure)
