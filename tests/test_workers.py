@@ -1,10 +1,12 @@
 """Work that is meant for the workers is done there, or says why not."""
 
 import inspect
+import multiprocessing
 import os
+import pickle
 import threading
 import time
-import warnings
+from collections import Counter
 from functools import partial
 from pathlib import Path
 
@@ -14,9 +16,9 @@ from processes import study_file
 from support import TRUTH, simulated_cases, simulated_study, sir_document
 
 import fracfit
-from fracfit._parallel import Runner
-from fracfit._parallel.cores import only_in_workers
+from fracfit._parallel import Runner, cores
 from fracfit._parallel.fallback import FallbackWarning
+from fracfit._parallel.futures import Arrivals
 from fracfit._report import figures
 from fracfit._report.images import rendered, rendering
 
@@ -24,10 +26,21 @@ HERE = os.getpid()
 
 
 @pytest.fixture
-def counts():
-    with only_in_workers() as counts, warnings.catch_warnings():
-        warnings.simplefilter("error", FallbackWarning)
-        yield counts
+def counts(monkeypatch):
+    """This process takes no task back, and counts by name those that the workers finish."""
+    counts = Counter()
+
+    def finished(sent):
+        arrivals = Arrivals(sent)
+        while sent:
+            if future := arrivals.next(wait=True):
+                number, call = sent.pop(future)
+                result = cores._fetched(future)
+                counts[call.func.__name__] += 1
+                yield number, result
+
+    monkeypatch.setattr(cores, "_finished", finished)
+    return counts
 
 
 def fallbacks(work):
@@ -35,18 +48,29 @@ def fallbacks(work):
         return work(), [warning.message.args[0] for warning in caught]
 
 
-def test_a_task_that_cannot_be_sent_is_done_here_and_says_why_once(counts):
-    runner, tasks = Runner(2), [(threading.Lock(),)] * 3
-    results, (said,) = fallbacks(lambda: runner.map(bool, tasks) + runner.map(bool, tasks))
-    assert results == [True] * 6 and not counts
-    assert (said.code, said.facts["task"], "_thread.lock" in said.cause) == ("worker_failed", "builtins.bool", True)
+def test_a_task_that_cannot_be_sent_is_an_error(counts):
+    with pytest.raises(pickle.PicklingError):
+        Runner(2).map(bool, [(threading.Lock(),)] * 3)
 
 
 def test_a_worker_that_dies_is_reported_and_replaced(counts):
-    task = eval, [(f"1 if __import__('os').getpid() == {HERE} else __import__('os')._exit(1)",)] * 2
-    results, (said,) = fallbacks(lambda: Runner(2).map(*task))
-    assert (results, said.facts["error"]) == ([1, 1], "TerminatedWorkerError")
+    with pytest.raises(fracfit.FracfitError, match="--resume"):
+        Runner(2).map(os._exit, [(1,)] * 3)
     assert HERE not in Runner(2).map(os.getpid, [(), ()])
+
+
+def test_a_failed_map_spares_the_work_that_was_started_before_it(counts):
+    runner = Runner(3)
+    with runner.start(time.sleep, [(1,)]) as slept:
+        with pytest.raises(TypeError):
+            runner.map(time.sleep, [("long",), (0.5,), (0.5,)])
+        assert slept() == [None]
+
+
+def test_a_daemon_which_may_have_no_children_does_the_work_itself():
+    work = "from fracfit._parallel import Runner; assert Runner(2).map(abs, [(-1,), (-2,)]) == [1, 2]"
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        pool.apply_async(exec, (work,)).get(60)
 
 
 def test_an_error_of_the_task_itself_is_raised_without_a_warning(counts):
@@ -107,14 +131,14 @@ def test_the_workers_render_figures_in_this_process_s_style(counts):
 
 SHORT = {"starts": 5, "ess": 100, "max_steps": 128}
 COMMANDS = {  # each with the functions that its workers must have run
-    "fit": (partial(fracfit.fit, **SHORT), "_optimise_each _advance _tested refitted"),
-    "drifting fit": (partial(fracfit.fit, drift=True, verdict=False, **SHORT), "_advance"),
-    "forecast": (partial(fracfit.forecast, days=7), "_optimise_each _advance"),
+    "fit": (partial(fracfit.fit, **SHORT), "_optimise_each advance _tested refitted"),
+    "drifting fit": (partial(fracfit.fit, drift=True, verdict=False, **SHORT), "advance"),
+    "forecast": (partial(fracfit.forecast, days=7), "_optimise_each advance"),
     "backtest": (partial(fracfit.backtest, days=5, origins=2, **SHORT), "forecasts_at"),
     "order": (partial(fracfit.order, drift=False, starts=5, bootstrap=20), "_optimise_each _replicates"),
     "order of places": (lambda study, jobs: fracfit.order([study, simulated_study(days=35)], jobs=jobs), "_tested"),
     "profile": (partial(fracfit.profile, parameters=["beta", "k"], starts=2), "profile"),
-    "compare": (partial(fracfit.compare, solvers=["auto"], terms=5, sample=True, **SHORT), "_advance"),
+    "compare": (partial(fracfit.compare, solvers=["auto"], terms=5, sample=True, **SHORT), "advance"),
     "batch": (partial(fracfit.batch, window=[":2020-03-30", ":2020-04-05"], sample=False, starts=2), "attempt"),
     "sensitivity": (partial(fracfit.sensitivity, samples=1024), "_measured"),
     "sweep": (partial(fracfit.sweep, parameters={"beta": [0.3, 0.9], "gamma": [0.1, 0.3]}, days=400), "_measured"),
@@ -127,7 +151,7 @@ def test_each_command_runs_in_its_workers(name, counts, tmp_path):
     document = sir_document() | {"transmission": "beta"}
     study = fracfit.load_study(document, data=simulated_cases(document, TRUTH, days=40))
     command(study_file(tmp_path) if name == "batch" else study, jobs=2)
-    assert set(functions.split()) <= {function.rpartition(".")[2] for function in counts}
+    assert set(functions.split()) <= set(counts)
 
 
 def test_every_function_that_takes_jobs_is_among_those_commands():

@@ -13,7 +13,8 @@ import numpy as np
 from fracfit._diagnostics import Diagnostic
 from fracfit._parallel import fallback
 from fracfit._parallel.cluster import on_cluster
-from fracfit._parallel.cores import Finished, import_ahead, on_cores
+from fracfit._parallel.cores import import_ahead, on_cores
+from fracfit._parallel.futures import Finished
 from fracfit._progress import Update
 
 Arrays = dict[str, Any]  # a result that can be remembered: names and numpy arrays, as an .npz file holds them
@@ -40,8 +41,8 @@ def generator(seed: int, *path: int | str) -> np.random.Generator:
 class Runner:
     """`client` is a connected Dask client, to use in place of the local cores.
 
-    Work that falls back to this process raises a `FallbackWarning`, once for each cause. A runner that is used as a
-    context manager also warns if its cluster was never needed.
+    A `FallbackWarning` says, once, that no worker could be started. A runner that is used as a context manager also
+    warns if its cluster was never needed.
     """
 
     jobs: int = 1

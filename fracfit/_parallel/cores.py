@@ -1,16 +1,14 @@
-"""Tasks on the local cores."""
+"""Tasks on the local cores: this process, and loky's workers."""
 
 import gc
 import os
-import queue
 import signal
 import threading
 import time
-import warnings
-from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -19,15 +17,16 @@ import numpy as np
 
 from fracfit._defaults import GC_THRESHOLD
 from fracfit._errors import FracfitError
-from fracfit._parallel.fallback import Tell, name_of, no_workers, worker_failed
+from fracfit._parallel.fallback import Tell, no_workers
+from fracfit._parallel.futures import Arrivals, Finished
 from fracfit._progress import hidden
 
-Finished = Generator[tuple[int, Any], None, None]
-_MOST_USEFUL = [1]
+Call = Callable[[], Any]
 _AT_FIRST = 15  # workers: with this process, one for each task of a default search
+_IDLE_SECONDS = 120  # after which a worker ends: long enough to serve a notebook's next call
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_NO_POOL = (OSError, NotImplementedError)  # as when the system's shared memory is full
-_CENSUS: list[Counter[str]] = []
+_NO_POOL = (OSError, NotImplementedError, AssertionError)  # shared memory is full or absent; this process is a daemon
+_DIED = "A worker process died. If memory ran out, lower --jobs. A run that was being saved continues with --resume."
 
 
 def core_count(jobs: int | None) -> int:
@@ -40,102 +39,127 @@ def core_count(jobs: int | None) -> int:
     return int(jobs)
 
 
-@contextmanager
-def workers_started(workers: int, first: Callable[[], object], others: Callable[[], object]) -> Iterator[None]:
-    """Start the other processes before they have tasks, each on an errand. They end with the block."""
-    count = _pool_size(workers, _AT_FIRST)
-    pool = _send([first, *[others] * (count - 1)][:count])
-    try:
-        yield
-    finally:
+class _Workers:
+    """loky's executor, given no more calls than it has workers.
+
+    loky itself queues two more for each core, and those can no longer be cancelled. Here a call that no worker has
+    begun can be, and so this process can take it back.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()  # loky's thread calls `_pass_on`
+        self._pool: Any = None
+        self._size = 0
+        self._most_useful = 1
+        self._users = 0
+        self._abandoned = False
+        self._waiting: deque[tuple[Future, Call]] = deque()
+        self._running: set[Future] = set()
+
+    def start(self, allowed: int, useful: int, errand: Call, first: Call | None = None) -> list[Future]:
+        """Give each worker an errand that nobody waits for. It begins its next call only after that.
+
+        There are no more workers than have ever had work, since each takes seconds and memory to start.
+        """
+        with self._lock, _deaf_to_ctrl_c():
+            self._most_useful = max(self._most_useful, useful)
+            if self._running:  # loky cannot resize a busy pool
+                return [self.submit(errand) for _ in range(self._size)]
+            self._size = min(allowed, self._most_useful)
+            self._pool = _pool(self._size)
+            self._send(Future(), first or errand)  # starts the processes, or raises
+            return [self.submit(errand) for _ in range(self._size - 1)]
+
+    def submit(self, call: Call) -> Future:
+        future: Future = Future()
+        with self._lock:
+            self._waiting.append((future, call))
+            self._hand_out()
+        return future
+
+    @contextmanager
+    def used(self) -> Iterator[None]:
+        """When the last such block ends, tasks that were abandoned are killed. Python would wait for them to exit."""
+        with self._lock:
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                is_last = self._users == 0
+            if is_last and self._abandoned:
+                self.kill()
+
+    def withdraw(self, errands: Iterable[Future], tasks: Iterable[Future]) -> None:
+        with self._lock:
+            for errand in errands:
+                errand.cancel()
+            for task in tasks:
+                if not task.cancel() and not task.done():
+                    self._abandoned = True
+            self._waiting = deque((future, call) for future, call in self._waiting if not future.cancelled())
+
+    def kill(self) -> None:
+        with self._lock:
+            pool = self._pool
+            self._pool = None
+            self._abandoned = False
+            self._waiting.clear()
+            self._running.clear()
         if pool:
             pool.shutdown(kill_workers=True)
 
+    def _hand_out(self) -> None:
+        while self._waiting and len(self._running) < self._size:
+            future, call = self._waiting.popleft()
+            if not future.set_running_or_notify_cancel():
+                continue
+            try:
+                self._send(future, call)
+            except (RuntimeError, OSError) as error:  # the pool is broken
+                future.set_exception(error)
+
+    def _send(self, future: Future, call: Call) -> None:
+        with _deaf_to_ctrl_c():
+            sent = self._pool.submit(call)
+        self._running.add(future)
+        sent.add_done_callback(partial(self._pass_on, future))
+
+    def _pass_on(self, future: Future, sent: Future) -> None:
+        with self._lock:
+            self._running.discard(future)
+            if error := sent.exception():
+                future.set_exception(error)
+            else:
+                future.set_result(sent.result())
+            self._hand_out()
+
+
+_WORKERS = _Workers()
+
+
+@contextmanager
+def workers_started(workers: int, first: Call, others: Call) -> Iterator[None]:
+    """Start the other processes before they have tasks, each on an errand. They end with the block."""
+    try:
+        if workers:
+            with suppress(*_NO_POOL):  # the first task will say so
+                _WORKERS.start(workers, _AT_FIRST, others, first)
+        yield
+    finally:
+        _WORKERS.kill()
+
 
 def import_ahead(workers: int, modules: Sequence[str]) -> None:
-    _send([partial(_import, modules)] * _pool_size(workers, 0))
+    if workers:
+        with suppress(*_NO_POOL):
+            _WORKERS.start(workers, 0, partial(_import, modules))
 
 
 def _import(modules: Sequence[str]) -> None:
     for module in modules:
         import_module(module)
-
-
-def _send(errands: Sequence[Callable[[], object]]) -> Any:
-    """One errand for each worker. Nobody waits for it, and its failure does not matter. Returns the pool, if any."""
-    pool: Any = None
-    with suppress(Exception):
-        pool = _pool(len(errands)) if errands else None
-        with _deaf_to_ctrl_c():
-            for errand in errands if pool else ():
-                pool.submit(errand)
-    return pool
-
-
-@contextmanager
-def only_in_workers() -> Iterator[Counter[str]]:
-    """For tests: this process leaves every task that it can to the workers. Counts those that they finish, by name."""
-    _CENSUS.append(Counter())
-    try:
-        yield _CENSUS[-1]
-    finally:
-        _CENSUS.pop()
-
-
-@dataclass(eq=False)
-class _Batch:
-    """The tasks of one function. `returned` gets (number, result, None), or (number, arguments, the worker's error)."""
-
-    function: Callable[..., Any]
-    waiting: deque[tuple[int, Any]]
-    returned: queue.SimpleQueue[tuple[int, Any, BaseException | None]] = field(default_factory=queue.SimpleQueue)
-    is_shared: bool = False  # whether the workers may take from it
-    in_workers: int = 0
-
-
-class _Feeders:
-    """A thread for each worker, which hands it one task at a time from the oldest batch that has any."""
-
-    def __init__(self) -> None:
-        self.lock, self.count = threading.Lock(), 0
-        self.batches: list[_Batch] = []
-        self.pool: Any = None
-
-    def add(self, batch: _Batch, pool: Any, workers: int) -> None:
-        with self.lock:
-            self.pool, batch.is_shared = pool, True
-            self.batches.append(batch)
-            for _ in range(self.count, workers):
-                self.count += 1
-                threading.Thread(target=self._feed, daemon=True).start()
-
-    def take(self, batch: _Batch, for_worker: bool) -> tuple[int, Any] | None:
-        with self.lock:
-            if not batch.waiting or (for_worker and not batch.is_shared):
-                return None
-            batch.in_workers += for_worker
-            return batch.waiting.popleft()
-
-    def _oldest(self) -> _Batch | None:
-        with self.lock:
-            self.batches = [batch for batch in self.batches if batch.waiting and batch.is_shared]
-            self.count -= not self.batches
-            return self.batches[0] if self.batches else None
-
-    def _feed(self) -> None:
-        with _deaf_to_ctrl_c():
-            while batch := self._oldest():
-                with suppress(Exception):  # the task itself will meet the same fault, and report it
-                    self.pool.submit(callable, batch.function).result()  # the worker imports its module, for seconds
-                while task := self.take(batch, for_worker=True):
-                    try:
-                        batch.returned.put((task[0], self.pool.submit(batch.function, *task[1]).result(), None))
-                    except BaseException as error:
-                        batch.is_shared = False
-                        batch.returned.put((*task, error))
-
-
-_FEEDERS = _Feeders()
 
 
 @contextmanager
@@ -146,43 +170,52 @@ def on_cores(
 
     With `meanwhile` it has other work to do first, so even a lone task is worth sending.
     """
-    batch, pool = _Batch(function, deque(tasks)), None
-    if workers and len(tasks) > (not meanwhile):
-        size = _pool_size(workers, max(len(tasks) - 1, _AT_FIRST * meanwhile))  # a pool cannot grow while it is busy
+    calls = [(number, partial(function, *arguments)) for number, arguments in tasks]
+    spare = len(calls) if meanwhile else len(calls) - 1
+    is_shared = workers > 0 and spare > 0
+    if is_shared:
+        useful = max(spare, _AT_FIRST) if meanwhile else spare  # the pool cannot grow for the later work
         try:
-            pool = _pool(size)
+            errands = _WORKERS.start(workers, useful, partial(callable, function))  # importing it takes seconds
         except _NO_POOL as error:
             tell(no_workers(error))
-        if pool:
-            _FEEDERS.add(batch, pool, size)
+            is_shared = False
+    if not is_shared:
+        yield ((number, _here(call)) for number, call in calls)
+        return
+
+    sent: dict[Future, tuple[int, Call]] = {}
+    with _WORKERS.used():
+        try:
+            for number, call in calls:
+                sent[_WORKERS.submit(call)] = number, call
+            yield _finished(sent)
+        finally:
+            _WORKERS.withdraw(errands, sent)
+
+
+def _finished(sent: dict[Future, tuple[int, Call]]) -> Finished:
+    """The workers' results come first. While there is none, this process takes back the next task and does it."""
+    arrivals = Arrivals(sent)
+    unasked = deque(sent)
+    while sent:
+        if future := arrivals.next(wait=not unasked):
+            number, call = sent.pop(future)
+            yield number, _here(call) if future.cancelled() else _fetched(future)
+        elif unasked:
+            unasked.popleft().cancel()  # if no worker has begun it, it arrives as cancelled
+
+
+def _here(call: Call) -> Any:
+    with hidden():
+        return call()
+
+
+def _fetched(future: Future) -> Any:
     try:
-        yield _finished(batch, len(tasks), tell)
-    finally:
-        with _FEEDERS.lock:
-            batch.waiting.clear()
-        if pool and batch.in_workers > batch.returned.qsize():  # or Python would wait for their tasks before it exits
-            pool.shutdown(kill_workers=True)
-
-
-def _finished(batch: _Batch, count: int, tell: Tell) -> Finished:
-    """A task that fails in a worker, or whose worker dies, is run here. An error of its own is then raised here."""
-    for _ in range(count):
-        is_free = batch.returned.empty() and not (_CENSUS and batch.is_shared)
-        error = None
-        if task := is_free and _FEEDERS.take(batch, for_worker=False):
-            number, value = task
-        else:
-            number, value, error = batch.returned.get()
-            with _FEEDERS.lock:
-                batch.in_workers -= 1
-        if task or error:
-            with hidden():
-                value = batch.function(*value)
-        elif _CENSUS:
-            _CENSUS[-1][name_of(batch.function)] += 1
-        if error:
-            tell(worker_failed(batch.function, error))
-        yield number, value
+        return future.result()
+    except BrokenExecutor as error:
+        raise FracfitError(_DIED) from error
 
 
 @contextmanager
@@ -196,18 +229,12 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _pool_size(allowed: int, useful: int) -> int:
-    """No more processes than have ever had work, since each takes seconds and memory to start; and no fewer."""
-    _MOST_USEFUL[0] = max(_MOST_USEFUL[0], useful)
-    return min(allowed, _MOST_USEFUL[0])
-
-
 def _pool(workers: int) -> Any:
     from loky import get_reusable_executor
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Trying to resize")  # it waits for a worker that is still starting
-        return get_reusable_executor(workers, timeout=120, initializer=_start, initargs=(os.getpid(),), env=_ONE_THREAD)
+    return get_reusable_executor(
+        workers, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
 
 
 def _start(parent: int) -> None:

@@ -19,27 +19,6 @@ def tell(diagnostic: Diagnostic) -> None:
     warnings.warn(FallbackWarning(diagnostic), stacklevel=2)
 
 
-def name_of(function: Callable[..., object]) -> str:
-    function = getattr(function, "func", function)
-    return f"{function.__module__}.{getattr(function, '__qualname__', type(function).__qualname__)}"
-
-
-def worker_failed(function: Callable[..., object], error: BaseException) -> Diagnostic:
-    """loky wraps the error that says why a task could not be sent, and keeps its traceback as text."""
-    reason = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
-    if error.__cause__:
-        reason += f" {str(error.__cause__).strip().strip(chr(34)).strip().rpartition(chr(10))[2]}"
-    return Diagnostic(
-        "worker_failed",
-        f"A worker process could not run {name_of(function)} ({reason}). The main process did that work instead, "
-        "which takes longer and gives the same result.",
-        "If memory ran out, lower --jobs. Otherwise please report this.",
-        "note",
-        task=name_of(function),
-        error=type(error).__name__,
-    )
-
-
 def no_workers(error: BaseException) -> Diagnostic:
     return Diagnostic(
         "no_workers",

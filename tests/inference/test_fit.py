@@ -1,4 +1,5 @@
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from support import TRUTH, constant_rate, simulated_cases, simulated_study, sir_
 
 import fracfit
 from fracfit._inference.posterior.convergence import diagnostics
+from fracfit._parallel import cores
 
 QUICK = {"sample": False, "starts": 6, "jobs": 1}
 
@@ -240,7 +242,8 @@ def test_an_outlier_is_named():
 
 
 def test_threads_beyond_the_four_ensembles_leave_the_draws_as_they_are(monkeypatch):
-    monkeypatch.setattr("fracfit._parallel.cores._pool", lambda workers: None)  # no processes, only the threads
+    monkeypatch.setattr("fracfit._parallel.cores._WORKERS", cores._Workers())
+    monkeypatch.setattr("fracfit._parallel.cores._pool", ThreadPoolExecutor)  # in place of eleven processes
     study = constant_rate("c", c={"bounds": [0.01, 100]})
     one, many = (fracfit.fit(study, starts=2, max_steps=128, jobs=jobs, verdict=False).draws for jobs in (1, 12))
     assert one.equals(many)
