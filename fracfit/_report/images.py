@@ -43,7 +43,7 @@ def rendering(runner: Runner) -> Iterator[Callable[[Sequence[Figure]], list[Imag
 
     def begin(figure: Figure) -> None:
         if figure not in begun:
-            warn_of_boxes([figure])
+            warn_of_boxes(figure)
             begun[figure] = stack.enter_context(runner.local().start(rendered, [(figure, style)]))
 
     def images(figures: Sequence[Figure]) -> list[Images]:

@@ -4,7 +4,6 @@ import shutil
 import subprocess
 
 import pytest
-from matplotlib import font_manager
 
 from fracfit._report import figures, fonts
 from fracfit._tables import latex_text, standalone
@@ -33,17 +32,15 @@ def test_pdflatex_compiles_any_character(tmp_path):
 @pytest.fixture
 def with_stix(monkeypatch):
     """matplotlib's STIX stands for an installed font. It has the Hiragana の, which DejaVu Sans lacks."""
-    monkeypatch.setattr(fonts, "_installed", lambda: [str(font_manager.findfont("STIXGeneral"))])
-    fonts._family_with.cache_clear()
-    yield figures.panels()
-    fonts._family_with.cache_clear()
+    monkeypatch.setattr(fonts, "_installed", lambda: ["STIXGeneral"])
+    return figures.panels()
 
 
 @pytest.mark.filterwarnings("error")
 def test_a_letter_is_drawn_from_a_font_that_has_it(with_stix, tmp_path):
     figure, (ax,) = with_stix
     ax.set_ylabel("の cases")
-    fonts.warn_of_boxes([figure])
+    fonts.warn_of_boxes(figure)
     fonts.use_fallbacks(figure)
     figure.savefig(tmp_path / "a.pdf")
     assert b"STIX" in (tmp_path / "a.pdf").read_bytes()
@@ -53,5 +50,5 @@ def test_a_letter_that_no_font_has_is_warned_of(with_stix):
     figure, (ax,) = with_stix
     ax.set_ylabel("北の")
     with pytest.warns(UserWarning) as caught:
-        fonts.warn_of_boxes([figure])
+        fonts.warn_of_boxes(figure)
     assert caught[0].message.args[0].facts == {"characters": "北"}
