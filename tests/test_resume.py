@@ -154,14 +154,15 @@ def test_two_processes_cannot_write_one_folder(study, tmp_path):
     assert written(tmp_path).items() >= before.items()
 
 
-def test_a_finished_run_is_extended_by_the_command(study, unbroken_fit, tmp_path):
-    fracfit.fit(study, out=tmp_path, jobs=1, **FIT | {"ess": 200, "max_steps": 128})
+def test_a_finished_run_is_extended_by_the_command(study, tmp_path):
+    longer = FIT | {"ess": 15_000}  # out of reach, so that each run spends its budget
+    fracfit.fit(study, out=tmp_path, jobs=1, **longer | {"ess": 14_000, "max_steps": 128})
     before = written(tmp_path)
     done = run(
         "fit",
         study,
         "--starts=2",
-        "--ess=100",
+        "--ess=15000",
         "--max-steps=256",
         "--no-verdict",
         "--jobs=1",
@@ -170,7 +171,7 @@ def test_a_finished_run_is_extended_by_the_command(study, unbroken_fit, tmp_path
         tmp_path,
     )
     assert done.returncode == 0, done.stderr
-    assert numbers(fracfit.load_result(tmp_path)) == numbers(unbroken_fit)
+    assert numbers(fracfit.load_result(tmp_path)) == numbers(fracfit.fit(study, jobs=1, **longer))
     assert written(tmp_path).items() > before.items()
 
 
