@@ -171,6 +171,15 @@ def test_the_posterior_is_the_exact_one_where_there_is_one(linear):
         assert np.abs((np.log(rates[column]) - mean) / sd - z).mean() < 0.12
 
 
+def test_a_curve_with_nothing_beside_it_but_its_level_is_sampled():
+    own = with_parameters(
+        document(noise="poisson"), alpha=1, I0=20, beta=DRIFTING | {"drift": {"length": 20, "size": 0.3}}
+    )
+    frame = pd.DataFrame({"date": pd.date_range("2020-03-02", periods=14), "cases": [1, 0, 2, 1, 3, 2, 4] * 2})
+    study = fracfit.load_study(own, data=frame)
+    assert study.free == ("beta",) and fracfit.fit(study, ess=200, **QUICK).converged
+
+
 def test_the_saved_density_is_that_of_the_data_the_curve_and_the_parameters(linear):
     result = fracfit.fit(linear[0], ess=100, verdict=False, **QUICK)
     posterior = result._finding.posterior

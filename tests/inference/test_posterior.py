@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import integrate, stats
@@ -70,3 +71,18 @@ def test_a_prior_that_is_highest_on_a_bound_can_be_sampled():
     study = constant_rate("2.7 + 0*q", q={"bounds": [0, 1], "prior": "beta(3, 1)"})
     assert fracfit.Objective(study).log_prior([1.0]) == approx(np.log(3))
     assert stats.kstest(fracfit.fit(study, starts=2, **QUICK).draws["q"], stats.beta(3, 1).cdf).statistic < 0.025
+
+
+def test_six_modes_at_one_order_get_equal_shares():
+    """Three rates that can change places."""
+    t = np.arange(1.0, 41)
+    y = np.exp(-np.outer(t, [0.02, 0.15, 0.9])).sum(axis=1) * np.random.default_rng(0).lognormal(0, 0.01, len(t))
+    document = {
+        "equations": {"x": "-a*x", "y": "-b*y", "z": "-c*z"},
+        "initial": dict.fromkeys("xyz", 1),
+        "parameters": {"alpha": 1} | {name: {"bounds": [0.005, 3]} for name in "abc"},
+        "observe": {"total": {"level": "x + y + z", "noise": "lognormal", "sigma": 0.01}},
+    }
+    result = fracfit.fit(fracfit.load_study(document, data=pd.DataFrame({"day": t, "total": y})), **QUICK)
+    shares = result.draws.rank(axis=1).value_counts(normalize=True)
+    assert result.converged and shares.tolist() == approx([1 / 6] * 6, abs=0.03)

@@ -22,6 +22,7 @@ WALKERS = 64  # in each, unless there are many parameters: one that is stuck in 
 _REMEMBERED = 16  # the most rounds that a mixture is fitted to
 _LOCAL_SHARES = ((0.1, 0.0), (0.02, 0.5), (0.0, 0.875))  # from each efficiency of the offers on, that of local steps
 _ACCEPTANCE = 0.3  # that local steps are tuned to
+_TUNING_RATE = 3.0  # the change in the logarithm of their length, for each unit by which that is missed
 _ROUNDS_A_THINNING = 16  # after which it doubles, so that a long run keeps no more draws than it needs
 
 
@@ -78,10 +79,11 @@ class Rounds:
         if not is_placed.any():
             raise SolverError("No values could be drawn that follow the data. Check the data, or narrow the bounds.")
         proposal = Proposal.of(self._first, _joined(self.done[-_REMEMBERED:], "points")[is_placed], log_prob[is_placed])
-        local = next(share for least, share in _LOCAL_SHARES if self.efficiency >= least) if number > 1 else 0.0
+        efficiency = self.efficiency if number > 1 else 1.0  # the first mixture's says nothing of a fitted one's
+        local = next(share for least, share in _LOCAL_SHARES if efficiency >= least)
         reach = old.reach
         if old.local:
-            reach = min(1.0, reach * np.exp(3 * (_joined(self.done[-1:], "accepted").mean() - _ACCEPTANCE)))
+            reach = min(1.0, reach * np.exp(_TUNING_RATE * (_joined(self.done[-1:], "accepted").mean() - _ACCEPTANCE)))
         density = old.density.taught(self.done[-1])
         self.tuning = Tuning(density, proposal, local, reach)
         self.frozen = number

@@ -58,9 +58,8 @@ class _Plan:
         """A draw with a curve costs as much as fifteen without, and a fresh start as much as a whole warm-up."""
         if study.curves:
             return cls(walkers=8, warm_up_steps=12, steps=16, fresh_starts=0, for_the_order=1)
-        return cls(
-            walkers=max(WALKERS, 4 * len(study.free)), warm_up_steps=16, steps=32, fresh_starts=0.5, for_the_order=8
-        )
+        walkers = max(WALKERS, 4 * len(study.free))
+        return cls(walkers, warm_up_steps=16, steps=32, fresh_starts=0.5, for_the_order=8)
 
 
 def sample(likelihood: Likelihood, peaks: Sequence[Values], runner: Runner, seed: int, effort: Effort) -> Posterior:

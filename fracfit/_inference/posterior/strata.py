@@ -28,7 +28,7 @@ _WIDTH = 0.6 / (_WINDOWS - 1)  # a window's standard deviation: their sum then r
 _DEPTH = 10.0  # in log mass: a mode this far below the heaviest has none, even if Laplace's formula is far out
 _SAME = 2.0  # standard deviations within which two modes are one
 _NEXT = 3.0  # the same for neighbouring windows, whose centres are 1.7 of their own apart
-_MOST_IN_A_WINDOW = 4  # a long, bent valley has a mode wherever an optimiser stops
+_MOST_FOLLOWED = 6  # modes of a window, into the next: a long, bent valley has one wherever an optimiser stops
 _CANDIDATES = 16  # draws from the prior, of which a fresh start is the best
 _PRECISION, _STEPS = 0.05, 45  # of an optimisation: a mode need only be placed to a fraction of its width
 _SHARPEST = 1e7  # one over a standard deviation: the covariance of a thinner ridge could not be factored
@@ -71,8 +71,9 @@ def strata_of(
         new = []
         for end, before in ends:
             if _is_worth_keeping(end, before, found):
+                if _heavier_in_window(end, found) < _MOST_FOLLOWED:
+                    new.append(end)
                 found.append(end)
-                new.append(end)
         waiting = [
             (window, stratum.values, stratum.log_mass)
             for stratum in new
@@ -103,11 +104,13 @@ def _is_worth_keeping(stratum: Stratum, before: float, found: Sequence[Stratum])
     """A new mode with mass; or the best in its window, if it has risen from the log mass `before` it."""
     if any(other.window == stratum.window and other.distance_to(stratum) < _SAME for other in found):
         return False
-    heavier = [other for other in found if other.log_mass > stratum.log_mass]
-    rivals = sum(other.window == stratum.window for other in heavier)
-    if all(other.log_mass < stratum.log_mass + _DEPTH for other in heavier):
-        return rivals < _MOST_IN_A_WINDOW
-    return rivals == 0 and stratum.log_mass > before
+    if all(other.log_mass < stratum.log_mass + _DEPTH for other in found):
+        return True
+    return stratum.log_mass > before and not _heavier_in_window(stratum, found)
+
+
+def _heavier_in_window(stratum: Stratum, found: Sequence[Stratum]) -> int:
+    return sum(other.window == stratum.window and other.log_mass > stratum.log_mass for other in found)
 
 
 def _is_joined(stratum: Stratum, window: int, found: Sequence[Stratum]) -> bool:

@@ -233,7 +233,8 @@ def _nearly_normal(likelihood: Likelihood, likely: Sequence[Values]) -> tuple[st
     """The parameters that the transport draws: those that are nearly normal once the others are given.
 
     A curve's level always is. One that acts only at the start, or after the solve, acts nearly linearly, and need only
-    be roughly determined. Any other must be so sharply, at each likely fit. The worst are put out one by one.
+    be roughly determined. Any other must be so sharply, at each likely fit. The worst are put out one by one,
+    and at least one is left for the sampler to propose.
     """
     study = likelihood.study
     joint = joint_of(likelihood, smooth_parameters(study))
@@ -247,7 +248,7 @@ def _nearly_normal(likelihood: Likelihood, likely: Sequence[Values]) -> tuple[st
         variances = np.nanmax(np.diagonal(np.linalg.inv(grams), axis1=1, axis2=2)[:, : len(inner)], axis=0)
         excess = np.sqrt(variances) / [limits[name] for name in inner]
         worst = int(excess.argmax())
-        if excess[worst] < 1:
+        if excess[worst] < 1 and len(inner) < len(study.free):
             break
         inner = inner[:worst] + inner[worst + 1 :]
         grams = np.delete(np.delete(grams, worst, axis=1), worst, axis=2)
