@@ -1,6 +1,7 @@
 """`fracfit compare`: every method's own fit, the single series beside ABM, and the report."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -140,3 +141,12 @@ def test_the_command(tmp_path):
     assert "ABM and FPSM reach the same fit" in done.stdout
     assert list(pd.read_csv(tmp_path / "compare.csv")["mode"]) == ["stepped", "staged", "single"]
     assert json.loads((tmp_path / "compare.json").read_text())["agree"]
+
+
+def test_an_interval_in_pieces_is_given_as_such():
+    study = Path(__file__).parent / "inference" / "posteriors" / "split_interval.toml"
+    result = fracfit.compare(study, solvers=["fpsm"], terms=5, jobs=1)
+    pieces = result.to_dict()["pieces"]["fpsm"]["alpha"]
+    assert np.ravel(pieces) == pytest.approx([0.71, 0.74, 1, 1], abs=0.01)
+    row = result.summary().iloc[0]
+    assert estimate(row["alpha"], row["alpha_low"], row["alpha_high"], pieces) in str(result)

@@ -3,9 +3,10 @@
 from typing import Annotated
 
 import pandas as pd
+from pydantic import Field
 
 from fracfit._results.base import Number, StudyFinding, Tables, columns
-from fracfit._results.fit import IntervalKind
+from fracfit._results.fit import IntervalKind, Pieces
 
 CLASSICAL = "classical"
 _METHOD = ("solver", "mode", "terms")
@@ -23,6 +24,7 @@ class Comparison(StudyFinding):
     """The methods `agree` if they reach the same log-likelihood. Errors and costs are `measured_at` the best fit.
 
     With sampling, `arrays` has each solver's draws as [ensemble, step, walker, parameter], and the parameters' `names`.
+    `pieces` has the profile intervals that are in two or more, by solver and parameter.
     """
 
     kind = "compare"
@@ -35,6 +37,7 @@ class Comparison(StudyFinding):
     series_tolerance: float
     measured_at: dict[str, Number]
     starts: int
+    pieces: dict[str, dict[str, Pieces]] = Field(default_factory=dict)
     tables: ComparisonTables
 
     @property

@@ -142,6 +142,7 @@ def _finding(study: Study, entries: list[Entry], plan: Plan, tables: ComparisonT
         series_tolerance=TOLERANCE,
         measured_at={name: best.values[name] for name in study.free},
         starts=plan.effort.starts,
+        pieces={one.solver: one.fit.pieces for one in entries if one.mode != "single" and one.fit and one.fit.pieces},
         warnings=list(_warnings(entries, spread)),
         seed=plan.seed,
         study=study,

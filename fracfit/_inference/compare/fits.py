@@ -15,6 +15,7 @@ from fracfit._inference.optimum.optimise import Optimiser
 from fracfit._inference.optimum.profile import profile
 from fracfit._objective.likelihood import Likelihood
 from fracfit._parallel import Arrays, Ledger, Runner
+from fracfit._results.fit import Pieces
 from fracfit._results.posterior import Posterior, central
 from fracfit._study.study import Study
 
@@ -23,12 +24,16 @@ PROFILE_DEPTH = 2.2  # standard errors: just past the ends of a 95% interval
 
 @dataclass(frozen=True)
 class Fit:
-    """`intervals` has a parameter's `low` and `high`, and whatever else a posterior says of it."""
+    """`intervals` has a parameter's `low` and `high`, and whatever else a posterior says of it.
+
+    `pieces` has the profile intervals that are in two or more.
+    """
 
     maximum: Maximum
     seconds: float
     intervals: dict[str, dict[str, float]] = field(default_factory=dict)
     posterior: Posterior | None = None
+    pieces: dict[str, Pieces] = field(default_factory=dict)
 
     @property
     def likelihood(self) -> Likelihood:
@@ -70,10 +75,12 @@ def timed_fit(study: Study, seed: int, starts: int, hints: Sequence[Mapping[str,
 def profiled(fit: Fit, names: Sequence[str]) -> Fit:
     """With profile-likelihood intervals."""
     known = {fit.maximum.profile.name: fit.maximum.profile} if fit.maximum.profile else {}
-    curves = (
+    curves = [
         known.get(name) or profile(Optimiser(fit.likelihood), name, fit.maximum.peaks, PROFILE_DEPTH) for name in names
-    )
-    return replace(fit, intervals={c.name: dict(zip(("low", "high"), c.interval(), strict=True)) for c in curves})
+    ]
+    intervals = {curve.name: dict(zip(("low", "high"), curve.interval(), strict=True)) for curve in curves}
+    pieces = {curve.name: pieces for curve in curves if len(pieces := curve.pieces()) > 1}
+    return replace(fit, intervals=intervals, pieces=pieces)
 
 
 def sampled(fit: Fit, runner: Runner, seed: int, effort: Effort) -> Fit:

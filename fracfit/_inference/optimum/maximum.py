@@ -67,7 +67,8 @@ class Maximum:
         assert self.classical is not None
         likelihood = replace(self.likelihood, study=self.likelihood.study.classical())
         peak = Peak(self.classical.values, self.classical.log_likelihood)
-        return Maximum(likelihood, self.classical, self.classical, (peak,), None)
+        lesser = tuple(one for one in self.lesser if all(one.values[name] == 1 for name in likelihood.study.orders))
+        return Maximum(likelihood, self.classical, self.classical, (peak,), None, lesser)
 
     @property
     def local_optima(self) -> list[dict[str, float]]:

@@ -42,7 +42,10 @@ def estimates_table(comparison: Comparison) -> pd.DataFrame:
     table = table[(table["mode"] != "single") & (table["days"] == comparison.days)]
     for solver in whole_fits(comparison)["solver"]:
         own = table[table["solver"] == solver].drop_duplicates("parameter")
-        columns[label(solver)] = {row.parameter: estimate(row.value, row.low, row.high) for row in _rows(own)}
+        pieces = comparison.pieces.get(solver, {})
+        columns[label(solver)] = {
+            row.parameter: estimate(row.value, row.low, row.high, pieces.get(row.parameter, ())) for row in _rows(own)
+        }
     return pd.DataFrame(columns).rename_axis("parameter").reset_index()
 
 
@@ -80,7 +83,8 @@ def _alpha(comparison: Comparison, row: Any) -> str:
     """That of a fit to the whole window."""
     table = comparison.paired.query("parameter == 'alpha'")
     own = table[(table["solver"] == row.solver) & (table["mode"] == row.mode) & (table["days"] == row.days)]
-    return estimate(own["value"].iloc[0] if len(own) else row.alpha, row.alpha_low, row.alpha_high)
+    pieces = comparison.pieces.get(row.solver, {}).get("alpha", ())
+    return estimate(own["value"].iloc[0] if len(own) else row.alpha, row.alpha_low, row.alpha_high, pieces)
 
 
 def _subject(rows: pd.DataFrame) -> str:
