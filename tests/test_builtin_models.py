@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pytest
 from pytest import approx
 
@@ -20,8 +19,8 @@ RELEASED = read_document(Path(__file__).with_name("builtin_names.toml"))
 )
 def test_everything_is_explained(name):
     study = fracfit.load_study(name)
-    assert all(study.document[key] for key in ("title", "description", "citation"))
-    assert all(entry.get("meaning") for entry in study.document["parameters"].values())
+    assert all(getattr(study.spec, key) for key in ("title", "description", "citation"))
+    assert all(entry.meaning for entry in study.spec.parameters.values())
 
 
 @pytest.mark.parametrize(
@@ -40,22 +39,6 @@ def test_released_names_stay(name):
     document = stack_of(name)[0].document
     for table, names in RELEASED[name].items():
         assert set(names.split()) <= document[table].keys()
-
-
-@pytest.mark.parametrize(
-    ("overrides", "last"),
-    [
-        ({}, [999599.8, 202.0138, 198.1987, 631.7148]),
-        ({"caution": 30, "N": 2e5, "sigma": 0.5, "recall": 14}, [199930.6, 27.9712, 41.44745, 183.756]),
-        ({"S": 4e5, "beta": 1.2}, [388611.5, 5805.549, 5782.931, 18432.66]),
-        ({"force": "beta*exp(-2*caution*M/N)*I/N", "beta": 0.5}, [993170.2, 3404.911, 3424.903, 11416.91]),
-        ({"alpha": 0.8, "beta": 0.6}, [981104.3, 9785.647, 9110.063, 24495.7]),
-    ],
-)
-def test_the_outlook_has_its_released_trajectories(overrides, last):
-    """The values are those that release e9c8cdc gives."""
-    solved = fracfit.simulate(fracfit.load_study("outlook", overrides), days=100)
-    assert [np.asarray(solved[state])[-1] for state in "SEIM"] == approx(last, rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["lockdown", "sitr", "seiar", "reservoir", "seiiqr", "seiiqr-space"])

@@ -13,6 +13,7 @@ from support import run
 
 import fracfit
 from fracfit._inference.forecast.scenarios import lines_of
+from fracfit._study.document import document_of
 
 HUB_COLUMNS = "reference_date,target,horizon,location,target_end_date,output_type,output_type_id,value"
 QUICK = {"sample": False, "starts": 2, "jobs": 1}
@@ -126,7 +127,7 @@ def test_dates_follow_from_the_horizon_when_daily_and_weekly_series_are_mixed(in
     t = np.arange(1, 32)
     gone = pd.Series(1000 * np.exp(-0.02 * t) * np.expm1(0.14)).where(t % 7 == 0)
     frame = table(1000 * np.exp(-0.02 * t), gone=gone)
-    document = decay_study(frame, parameters={"alpha": 1, "rate": 0.02}).document
+    document = document_of(decay_study(frame, parameters={"alpha": 1, "rate": 0.02}).spec)
     document["observe"]["gone"] = {"flow": "rate*I", "noise": "normal", "sigma": 0.1}
     hub = fracfit.forecast(fracfit.load_study(document, data=frame), 14, interval=interval, jobs=1).summary()
     ahead = (pd.to_datetime(hub["target_end_date"]) - pd.to_datetime(hub["reference_date"])).dt.days
@@ -161,7 +162,7 @@ def test_a_scenarios_difference_is_taken_within_each_draw(sampled_fit):
 def test_a_scenario_changes_a_series_that_is_the_difference_of_a_level():
     t = np.arange(31)
     frame = table(-np.diff(1000 * np.exp(-0.02 * t)))
-    document = decay_study(frame, parameters={"alpha": 1, "rate": 0.02}).document
+    document = document_of(decay_study(frame, parameters={"alpha": 1, "rate": 0.02}).spec)
     document["observe"]["ill"] = {"difference": "1000 - I", "noise": "normal", "sigma": 0.01}
     result = fracfit.forecast(fracfit.load_study(document, data=frame), 10, scenarios="fast: rate*2", jobs=1)
     total = result.tables["effects"].set_index("measure")["value"]["total"]
@@ -231,7 +232,9 @@ def test_simulate_and_forecast_follow_a_fits_curve():
 
 def test_the_days_count_the_studys_unit_of_time():
     frame = table(1000 * np.exp(-0.1 * np.arange(1, 9)), every=7)
-    document = decay_study(frame, parameters={"alpha": 1, "rate": 0.1}, sigma=0.1).document | {"time_unit": "week"}
+    document = document_of(decay_study(frame, parameters={"alpha": 1, "rate": 0.1}, sigma=0.1).spec) | {
+        "time_unit": "week"
+    }
     study = fracfit.load_study(document, {"data.start": "2020-03-02"}, data=frame)
     result = fracfit.forecast(study, 3, scenarios="stop: rate=0 from 2020-05-04")
     assert result.tables["bands"]["t"].tolist() == [9, 10, 11]

@@ -121,7 +121,12 @@ def test_a_forecast_keeps_a_recall_or_susceptible_that_were_set():
     study = window(counts(), recall=10, S=PEOPLE / 2)
     assert study.values["recall"] == 10
     assert solved(study, "S")[0] == PEOPLE / 2
-    assert window(counts()).values["recall"] == 18
+
+
+def test_a_forecast_solves_the_equations_that_simulate_does():
+    whole = fracfit.load_study("outlook")
+    assert window(counts()).model.equations == whole.model.equations
+    assert window(counts()).values["recall"] == whole.values["recall"] == 18
 
 
 def test_a_scenario_may_change_the_force():

@@ -12,6 +12,7 @@ from support import COMMAND, run
 
 import fracfit
 from fracfit._runs.checkpoint import Checkpoint
+from fracfit._study.document import document_of
 
 pytestmark = pytest.mark.slow
 
@@ -187,7 +188,7 @@ def test_a_converged_run_is_extended_to_a_larger_sample(study, tmp_path):
 def test_changed_work_is_refused_and_the_run_is_kept(study, tmp_path):
     out, keywords = tmp_path / "run", {"sample": False, "starts": 2, "jobs": 1}
     first = fracfit.fit(study, out=out, **keywords)
-    document = first.study.document
+    document = document_of(first.study.spec)
     reordered = document | {"parameters": dict(reversed(document["parameters"].items()))}
     changes = [
         ("study", fracfit.load_study(study, {"gamma": 0.25}), {}),

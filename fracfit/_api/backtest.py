@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Callable, Sequence
 from numbers import Number
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 
@@ -25,15 +25,15 @@ from fracfit._inference.optimum.search import is_classical
 from fracfit._report.view import View
 from fracfit._results.backtest import Backtest
 from fracfit._runs.checkpoint import fingerprint
-from fracfit._study.load import Distribution, StudyLike
+from fracfit._study.build import FREE_ORDER, varied
+from fracfit._study.load import StudyLike
+from fracfit._study.settings import EpidemicSettings, spelling_out_settings
 from fracfit._study.study import Study
-from fracfit._study.variations import varied
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Day = str | dt.date | int
-_FREE_ORDER = {"bounds": [0.3, 1], "start": 1, "meaning": "order of the derivative"}
 
 
 class _Unasked(int):
@@ -67,6 +67,7 @@ class BacktestResult(Result[Backtest]):
         return backtest
 
 
+@spelling_out_settings
 def backtest(
     study: StudyLike | pd.DataFrame,
     *,
@@ -76,11 +77,6 @@ def backtest(
     population: float | None = None,
     country: str | None = None,
     series: str | None = None,
-    generation_time: Distribution | None = None,
-    delay: Distribution | None = None,
-    backfill: Distribution | None = None,
-    disease: str | None = None,
-    imported: str | None = None,
     starts: int = BACKTEST.starts,
     ess: int = BACKTEST.ess,
     max_steps: int = BACKTEST.max_steps,
@@ -91,8 +87,11 @@ def backtest(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
+    **settings: Unpack[EpidemicSettings],
 ) -> BacktestResult:
     """Forecast from several earlier origins, and score the fractional, alpha = 1 and naive forecasts.
+
+    A backfill applies only to a table's versions, since today's data have had their revisions.
 
     Args:
         study: A study, which is fitted afresh at each origin. Or counts, as in `forecast`: the alpha = 1 model is then
@@ -104,11 +103,6 @@ def backtest(
         population: As in `forecast`.
         country: As in `forecast`.
         series: As in `forecast`.
-        generation_time: As in `load_study`.
-        delay: As in `load_study`.
-        backfill: As in `load_study`. It applies only to versions, since today's data have had their revisions.
-        disease: As in `load_study`.
-        imported: As in `load_study`.
         starts: As in `fit`, for each model at each origin.
         ess: As in `fit`.
         max_steps: As in `fit`.
@@ -123,11 +117,10 @@ def backtest(
     Returns:
         The scores.
     """
-    given = {"generation_time": generation_time, "delay": delay, "backfill": backfill, "imported": imported}
-    loaded = study_of(study, solver, drift, series, population=population, country=country, disease=disease, **given)
+    loaded = study_of(study, solver, drift, series, population=population, country=country, **settings)
     check_forecastable(loaded)
-    if is_windowed(loaded) and loaded.orders == ("alpha",) and is_classical(loaded):
-        loaded = varied(loaded, {"parameters": {"alpha": _FREE_ORDER}})
+    if is_windowed(loaded) and loaded.orders == (loaded.order,) and is_classical(loaded):
+        loaded = varied(loaded, loaded.spec.with_parameters({loaded.order: FREE_ORDER}))
     days = usual_horizon(loaded) if days is None else days_ahead(loaded, whole_number("days", days, 1, MAX_DAYS))
     effort = checked_effort(starts, ess, max_steps)
     if len(loaded.dataset.versions) > 1:
@@ -135,10 +128,10 @@ def backtest(
     else:
         chosen = [Origin(loaded, time) for time in _origin_times(loaded, origins, days)]
     times = [origin.t for origin in chosen]
-    settings = {"number of days": days, "list of origins": times, "number of starts": starts}
+    asked = {"number of days": days, "list of origins": times, "number of starts": starts}
     return Run(seed, jobs, out, resume, overwrite, progress)(
         lambda runner: BacktestResult(backtest_study(loaded, chosen, days, effort, runner, seed)),
-        {"command": "backtest", **fingerprint(loaded), **settings},
+        {"command": "backtest", **fingerprint(loaded), **asked},
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from fracfit._api.batch_cases import Case, Source, Window, crossed, folder_name, labels_of
 from fracfit._api.effort import checked_effort
@@ -22,7 +22,7 @@ from fracfit._results.batch import Batch
 from fracfit._results.fit import Fit
 from fracfit._runs.batch import FITS, Shelf, remove_other_fits, write_fit
 from fracfit._runs.checkpoint import digest, fingerprint
-from fracfit._study.load import Distribution
+from fracfit._study.settings import EpidemicSettings, spelling_out_settings
 from fracfit._study.study import Study
 
 
@@ -58,6 +58,7 @@ class BatchResult(Result[Batch]):
         return batch
 
 
+@spelling_out_settings
 def batch(
     studies: Source | Sequence[Source],
     *,
@@ -67,11 +68,6 @@ def batch(
     solver: str | Sequence[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     population: float | None = None,
-    generation_time: Distribution | None = None,
-    delay: Distribution | None = None,
-    backfill: Distribution | None = None,
-    disease: str | None = None,
-    imported: str | None = None,
     sample: bool = True,
     verdict: bool = True,
     drift: bool = False,
@@ -85,6 +81,7 @@ def batch(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
+    **settings: Unpack[EpidemicSettings],
 ) -> BatchResult:
     """Fit every study with every `country`, `window` and `solver`. Each of those is one choice or a list.
 
@@ -98,11 +95,6 @@ def batch(
         solver: The solvers' names.
         overrides: As in `load_study`, for every fit.
         population: How many people, in every fit.
-        generation_time: As in `load_study`.
-        delay: As in `load_study`.
-        backfill: As in `load_study`.
-        disease: As in `load_study`.
-        imported: As in `load_study`.
         sample: Whether to draw each posterior.
         verdict: Whether to test each order against the ordinary explanations.
         drift: Whether the transmission rate changes with time.
@@ -122,16 +114,9 @@ def batch(
     """
     cases = crossed(studies, model, country, window, solver, bool(overrides))
     effort = checked_effort(starts, ess, max_steps)
-    settings: dict[str, Any] = {
-        "population": population,
-        "generation_time": generation_time,
-        "delay": delay,
-        "backfill": backfill,
-        "disease": disease,
-        "imported": imported,
-    }
+    given: dict[str, Any] = {"population": population, **settings}
     work = _Batch(
-        cases, overrides or {}, settings, drift, sample, verdict, effort, seed, None if out is None else Path(out)
+        cases, overrides or {}, given, drift, sample, verdict, effort, seed, None if out is None else Path(out)
     )
     identity = {"command": "batch", "list of fits": digest([case.parts for case in cases]), "number of starts": starts}
     identity |= {} if verdict else {"choice of verdict": False}

@@ -1,7 +1,7 @@
 """`fracfit.fit` and its result."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import lmfit
 import numpy as np
@@ -19,7 +19,8 @@ from fracfit._report.view import View
 from fracfit._results.fit import Fit, OrderStatement
 from fracfit._results.posterior import Posterior
 from fracfit._runs.checkpoint import fingerprint
-from fracfit._study.load import Distribution, StudyLike, as_study
+from fracfit._study.load import StudyLike, as_study
+from fracfit._study.settings import EpidemicSettings, spelling_out_settings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -134,16 +135,12 @@ class FitResult(Result[Fit]):
         return fit
 
 
+@spelling_out_settings
 def fit(
     study: StudyLike | pd.DataFrame,
     *,
     population: float | None = None,
     country: str | None = None,
-    generation_time: Distribution | None = None,
-    delay: Distribution | None = None,
-    backfill: Distribution | None = None,
-    disease: str | None = None,
-    imported: str | None = None,
     sample: bool = True,
     verdict: bool = True,
     drift: bool = False,
@@ -157,6 +154,7 @@ def fit(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
+    **settings: Unpack[EpidemicSettings],
 ) -> FitResult:
     """Fit a study by maximum likelihood, draw its posterior by MCMC, and test whether its order is fractional.
 
@@ -165,11 +163,6 @@ def fit(
             `seir` with drifting transmission, and noise that is chosen from the data.
         population: How many people the data cover. Without it, the susceptible are taken as unlimited.
         country: The place to take from a table of several.
-        generation_time: As in `load_study`.
-        delay: As in `load_study`.
-        backfill: As in `load_study`.
-        disease: As in `load_study`.
-        imported: As in `load_study`.
         sample: Whether to draw the posterior. Without it the order is not tested either.
         verdict: Whether to test the order, and fit again by ABM, RPSM, FPSM and LADM.
         drift: Let the transmission rate change with time.
@@ -187,18 +180,7 @@ def fit(
     Returns:
         The fit.
     """
-    loaded = as_study(
-        study,
-        solver,
-        drift,
-        population=population,
-        country=country,
-        generation_time=generation_time,
-        delay=delay,
-        backfill=backfill,
-        disease=disease,
-        imported=imported,
-    )
+    loaded = as_study(study, solver, drift, population=population, country=country, **settings)
     effort = checked_effort(starts, ess, max_steps)
     return Run(seed, jobs, out, resume, overwrite, progress)(
         lambda runner: FitResult(fit_study(loaded, runner, seed, sample, effort, verdict)),

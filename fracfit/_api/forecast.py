@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
@@ -31,7 +31,8 @@ from fracfit._results.forecast import Forecast
 from fracfit._runs.checkpoint import digest, fingerprint
 from fracfit._runs.store import HEADERS, read_finding
 from fracfit._study.files import FORECAST_MODEL, MAX_BYTES, is_data
-from fracfit._study.load import Distribution, StudyLike, as_study
+from fracfit._study.load import StudyLike, as_study
+from fracfit._study.settings import EpidemicSettings, spelling_out_settings
 from fracfit._study.study import Study
 
 if TYPE_CHECKING:
@@ -68,6 +69,7 @@ class ForecastResult(Result[Forecast]):
         return forecast
 
 
+@spelling_out_settings
 def forecast(
     run: Result | StudyLike | pd.DataFrame,
     days: int = FORECAST_DAYS,
@@ -77,11 +79,6 @@ def forecast(
     population: float | None = None,
     country: str | None = None,
     series: str | None = None,
-    generation_time: Distribution | None = None,
-    delay: Distribution | None = None,
-    backfill: Distribution | None = None,
-    disease: str | None = None,
-    imported: str | None = None,
     hub_target: str | None = None,
     hub_location: str | None = None,
     drift: bool = False,
@@ -92,11 +89,12 @@ def forecast(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
+    **settings: Unpack[EpidemicSettings],
 ) -> ForecastResult:
     """Forecast the reports that follow the data.
 
     Each posterior draw is solved from t = 0, so the memory carries on, and gets the study's noise. A drifting rate goes
-    on drifting.
+    on drifting. If the table has versions under `as_of`, the backfill is estimated unless it is given.
 
     Args:
         run: A fit's result or folder; or a study, which is fitted first; or counts, as a file, an address, "owid" or a
@@ -107,11 +105,6 @@ def forecast(
         population: How many people. A forecast of counts does not need it.
         country: The place to read, in a table of several.
         series: The column of counts, in a table of several.
-        generation_time: As in `load_study`.
-        delay: As in `load_study`.
-        backfill: As in `load_study`. By default it is estimated if the table has versions under `as_of`.
-        disease: As in `load_study`.
-        imported: As in `load_study`.
         hub_target: A forecast hub's name for the series. It adds the table `submission`.
         hub_location: That hub's code for the place, as text.
         drift: Let a study's transmission rate change smoothly with time.
@@ -131,8 +124,7 @@ def forecast(
         raise FracfitError(f"interval is {interval!r}. A forecast is by the day or the week: give one of those.")
     if out is not None and (Path(out) / Fit.file_name()).is_file():
         raise FracfitError(f"{out} holds a fit, which a forecast must not replace. Choose another folder with --out.")
-    given: dict[str, Any] = {"population": population, "country": country, "series": series, "disease": disease}
-    given |= {"generation_time": generation_time, "delay": delay, "backfill": backfill, "imported": imported}
+    given: dict[str, Any] = {"population": population, "country": country, "series": series, **settings}
     fit = _as_fit(run) if is_run(run) else None
     hub = Hub.of(hub_target, hub_location)
     texts = _texts(scenarios)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,8 @@ from fracfit._loaders.dataset import Dataset
 from fracfit._report.view import View
 from fracfit._results.order import OrderTest, PooledOrder, RatioTest
 from fracfit._runs.checkpoint import digest, fingerprint
-from fracfit._study.load import Distribution, Source, StudyLike, as_study
+from fracfit._study.load import Source, StudyLike, as_study
+from fracfit._study.settings import EpidemicSettings, spelling_out_settings
 from fracfit._study.study import Study
 from fracfit._study.variations import rival_of
 
@@ -76,6 +77,7 @@ class OrderResult(Result[OrderTest | RatioTest | PooledOrder]):
         return ratio if isinstance(self._finding, RatioTest) else explained
 
 
+@spelling_out_settings
 def order(
     study: StudyLike | pd.DataFrame | Sequence[StudyLike | pd.DataFrame],
     *,
@@ -87,11 +89,6 @@ def order(
     window: Window | None = None,
     overrides: Mapping[str, Any] | None = None,
     population: float | None = None,
-    generation_time: Distribution | None = None,
-    delay: Distribution | None = None,
-    backfill: Distribution | None = None,
-    disease: str | None = None,
-    imported: str | None = None,
     starts: int = FIT.starts,
     solver: str | None = None,
     seed: int = SEED,
@@ -101,6 +98,7 @@ def order(
     resume: bool = False,
     overwrite: bool = False,
     progress: bool = False,
+    **settings: Unpack[EpidemicSettings],
 ) -> OrderResult:
     """Ask whether the data support a fractional order that no ordinary explanation accounts for.
 
@@ -115,9 +113,6 @@ def order(
         window: The first and the last day.
         overrides: Changes to the study, as `--set` makes them.
         population: How many people there are.
-        generation_time, delay, backfill: Each as a mean and a standard deviation, as in `fit`.
-        disease: A disease whose generation time to take.
-        imported: The column of the cases that were infected elsewhere.
         starts: How many starts a search has.
         solver: The solver's name.
         seed: The same seed gives the same result.
@@ -131,8 +126,7 @@ def order(
     Returns:
         The verdict, with its reasons and the orders that the data allow.
     """
-    settings = {"population": population, "generation_time": generation_time, "delay": delay, "backfill": backfill}
-    places = _places(study, model, country, window, overrides, solver, **settings, disease=disease, imported=imported)
+    places = _places(study, model, country, window, overrides, solver, population=population, **settings)
     rivals = [against] if isinstance(against, str | Path | Mapping) else list(against)
     if rivals and not drift:
         raise FracfitError("--no-drift tests the model against no rival. Leave out --against or --no-drift.")
@@ -144,7 +138,7 @@ def order(
         **fingerprint(first),
         "number of starts": starts,
         "choice of drift": bool(drift),
-        "set of rivals": digest([rival_of(first, source).document for source in rivals]),
+        "set of rivals": digest([fingerprint(rival_of(first, source)) for source in rivals]),
         "list of places": digest([fingerprint(place) for place in others]),
     }
     run = Run(seed, jobs, out, resume, overwrite, progress, scheduler)

@@ -26,9 +26,9 @@ from fracfit._report.view import View
 from fracfit._results.fit import Fit
 from fracfit._results.sensitivity import Sensitivity, Sweep, SweepTables, column_of
 from fracfit._runs.checkpoint import digest, fingerprint
-from fracfit._study.layers import merged
-from fracfit._study.load import StudyLike, as_study, rebuilt
+from fracfit._study.load import StudyLike, as_study
 from fracfit._study.study import Study
+from fracfit._study.variations import with_values
 
 SAMPLES = 1024  # a power of two, as a Sobol sequence needs
 _DAYS_WITHOUT_DATA = 200  # long enough for a usual wave to pass
@@ -227,7 +227,7 @@ class _Baseline:
         for name in (name for name in varied if name in chosen):
             raise FracfitError(f"{name} is both set and varied. Leave one out.")
         if formulas := [name for name in varied if name in (*study.model.definitions, *study.model.covariates)]:
-            study = rebuilt(study, merged(study.document, {"parameters": {name: {"value": 1.0} for name in formulas}}))
+            study = with_values(study, dict.fromkeys(formulas, 1.0))
         steady = study.steady()
         default = None if study.data else _DAYS_WITHOUT_DATA
         end = float(grid_of(steady, default if days is None else days, DAYS_BETWEEN_ROWS)[-1])
@@ -341,7 +341,7 @@ def _around(base: _Baseline, names: list[str], spread: float | None) -> Iterator
     """An order stays at or below 1. A zero and a date have no share to vary by, and the population is known."""
     if spread is not None and not (isinstance(spread, Real) and 0 < spread < 1):
         raise FracfitError(f"spread is {spread!r}. Give a share between 0 and 1, as in 0.2 for 20%.")
-    for name in (name for name in names if name != base.steady.document.get("population", "N")):
+    for name in (name for name in names if name != base.steady.spec.population_size):
         if spread and (value := base.values[name]) and not base.steady.parameters[name].is_date:
             low, high = sorted([value * (1 - spread), value * (1 + spread)])
             yield name, [low, min(high, 1) if name in base.steady.orders else high]

@@ -6,7 +6,7 @@ import pandas as pd
 
 from fracfit._errors import FracfitError
 from fracfit._study import files
-from fracfit._study.layers import stacked
+from fracfit._study.load import model_of
 
 _STARTER = Path(files.__file__).with_name("starter.toml")
 
@@ -20,10 +20,9 @@ def catalogue() -> pd.DataFrame:
     rows = []
     for kind, folder in (("study", files.STUDIES), ("model", files.MODELS)):
         for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem):
-            document = stacked(files.read_document(path), path).document
-            presets = document.get("presets", {}) if kind == "model" else {}
-            texts = {key: document.get(key, "") for key in ("title", "citation")}
-            lists = {"states": ", ".join(document["equations"]), "presets": ", ".join(presets)}
+            spec = model_of(path)
+            texts = {"title": spec.title, "citation": spec.citation}
+            lists = {"states": ", ".join(spec.equations), "presets": ", ".join(spec.presets if kind == "model" else ())}
             rows.append({"name": path.stem, "kind": kind, **texts, **lists})
     return pd.DataFrame(rows)
 

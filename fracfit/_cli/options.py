@@ -205,9 +205,9 @@ def _study_from(options: ModelOptions, for_data: str | None, settings: dict[str,
 
 
 def _only_series(source: str) -> str:
-    from fracfit._study.load import stack_of
+    from fracfit._study.load import model_of
 
-    observed = list(stack_of(source)[0].document.get("observe", {}))
+    observed = list(model_of(source).observe)
     if len(observed) != 1:
         raise FracfitError(
             f"--series needs a model that observes one series, and this one observes {len(observed)}. "

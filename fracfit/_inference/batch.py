@@ -98,9 +98,9 @@ def _order(fit: Fit) -> dict[str, object]:
 
 def _alpha(fit: Fit) -> dict[str, object]:
     """The best fit's alpha; and the posterior's median and central 95%, or else the profile likelihood's interval."""
-    if "alpha" in fit.fixed:
-        return {"alpha": fit.fixed["alpha"], "interval": "fixed"}
-    alpha = fit.parameters.get("alpha")
+    if fit.study.order in fit.fixed:
+        return {"alpha": fit.fixed[fit.study.order], "interval": "fixed"}
+    alpha = fit.parameters.get(fit.study.order)
     if alpha is None or (ends := alpha.posterior or alpha.profile) is None:
         return {}
     median = alpha.posterior.median if alpha.posterior else np.nan
@@ -114,7 +114,7 @@ def _alpha(fit: Fit) -> dict[str, object]:
 
 
 def _pieces(fit: Fit) -> Pieces:
-    return list(fit.parameters["alpha"].pair().pieces) if "alpha" in fit.parameters else []
+    return list(fit.parameters[fit.study.order].pair().pieces) if fit.study.order in fit.parameters else []
 
 
 def _warnings(table: pd.DataFrame) -> Iterator[Diagnostic]:

@@ -17,7 +17,7 @@ from fracfit._objective.problems import problem_of
 from fracfit._results.posterior import Posterior
 from fracfit._solvers.integrator import Integrator
 from fracfit._solvers.methods import method_for
-from fracfit._study.epidemic import counts_infections, unreported_days
+from fracfit._study.epidemic import unreported_days
 from fracfit._study.study import Study
 
 RT, GROWTH = "Rt", "growth"
@@ -86,7 +86,7 @@ def _band(name: str, dates: list[str], t: Any, blocks: list[Array]) -> pd.DataFr
 
 def _paths(study: Study, rows: Array, t: Any) -> tuple[dict[str, Array], dict[str, Array]]:
     """Each as [row, time], at the end of each day; or in its middle, where reports count infections."""
-    days, t = t, t - 0.5 * counts_infections(study)
+    days, t = t, t - 0.5 * study.settings.count_infections
     model, columns = study.model, dict(zip(study.columns, rows.T, strict=True))
     rates = {c.name: c.at(t, np.column_stack([columns[name] for name in c.coefficients])) for c in study.curves}
     if not model.infected:
@@ -101,7 +101,7 @@ def _paths(study: Study, rows: Array, t: Any) -> tuple[dict[str, Array], dict[st
     with suppress(FracfitError):
         rates.setdefault(RT, effective_reproduction(Structure(model), values))
     with np.errstate(all="ignore"):
-        if counts_infections(study) and len(t) > 1:
+        if study.settings.count_infections and len(t) > 1:
             infections = sum(evaluate(new, values) for new in Structure(model).infections.values())
             return rates, {GROWTH: np.gradient(np.log(infections), study.clock.t(1), axis=1)}
         infected = np.log(

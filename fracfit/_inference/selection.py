@@ -21,10 +21,11 @@ from fracfit._inference.optimum.search import check_fittable, first_peak
 from fracfit._objective.drift.joint import joint_of, smooth_parameters
 from fracfit._objective.likelihood import Likelihood
 from fracfit._progress import bar
-from fracfit._study.layers import Document
+from fracfit._study.build import varied
 from fracfit._study.observations import implied_name
+from fracfit._study.spec import Spec, estimated
 from fracfit._study.study import Study
-from fracfit._study.variations import change_times, free_orders, varied, with_knots
+from fracfit._study.variations import change_times, free_orders, with_knots
 
 EVERYTHING = ("noise", "first_reports", "sudden_changes")
 _POSITIVE, _STRONG = 1.0, 3.0  # log Bayes factors, on the scale of Kass and Raftery (1995)
@@ -32,7 +33,7 @@ _DAYS_A_PLACE = 5.0  # that the prior of a change's time covers; the choice amon
 _MOST_CHANGES = 6
 _WORTH_A_FIT = 0.5  # the gain that a change promises while the drift's size and length still make up for it
 _MANY_KNOTS = 60  # beyond these, knots are doubled only for a gain of their own
-_CORRELATION = {"bounds": [-0.5, 0.9], "start": 0.3}  # any stronger, and it would compete with the curve
+_CORRELATION = estimated(-0.5, 0.9, start=0.3)  # any stronger, and it would compete with the curve
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,10 @@ class Selection:
         name = _transmission(self.study)
         return with_knots(study, name if name in _drifting(study) else _transmission(study), self.spacing, self.changes)
 
-    def tried(
-        self, label: str, tables: Document | None = None, start: Values | None = None, **more: object
-    ) -> "Selection":
-        """With one more feature: `tables` over the document, or other fields. One that fails has no evidence."""
+    def tried(self, label: str, spec: Spec | None = None, start: Values | None = None, **more: object) -> "Selection":
+        """With one more feature: another stated `spec`, or other fields. One that fails has no evidence."""
         try:
-            stated = varied(self.stated, tables) if tables else self.stated
+            stated = varied(self.stated, spec) if spec else self.stated
             wider = replace(self, stated=stated, chosen=(*self.chosen, label), **more)  # type: ignore[arg-type]
             optimiser = Optimiser(Likelihood.for_search(wider.applied(self.widened(stated))), evidence=True)
         except FracfitError:  # such as too many knots
@@ -101,7 +100,7 @@ def select(
 def as_chosen(study: Study, seed: int, starts: int) -> tuple[Study, list[Values], list[str]]:
     """With whatever its key `choose` leaves open; starts for its fits; and what was added."""
     check_fittable(Likelihood.for_search(study))
-    if not (wanted := study.document.get("choose")):
+    if not (wanted := study.spec.choose):
         return study, [], []
     found = select(study, wanted, seed, starts)
     return found.study, [found.peak.values], list(dict.fromkeys(found.chosen))
@@ -111,15 +110,17 @@ def _weekdays(found: Selection) -> Selection:
     """By the test that would otherwise ask the user for them."""
     parts = residuals_of(found.optimiser.likelihood, found.peak.values).groupby("series", sort=False)
     weekly = [name for name, part in parts if name in _unsaid(found, "weekday") and follows_the_week(part)]
-    changes = {"observe": {name: {"weekday": True} for name in weekly}}
-    return found.unless(found.tried("weekday", changes), -_STRONG) if weekly else found
+    spec = found.stated.spec
+    for name in weekly:
+        spec = spec.with_series(name, weekday=True)
+    return found.unless(found.tried("weekday", spec), -_STRONG) if weekly else found
 
 
 def _correlation(found: Selection) -> Selection:
     parts = residuals_of(found.optimiser.likelihood, found.peak.values).groupby("series", sort=False)["residual"]
     for name in _unsaid(found, "correlation"):
-        parameters = {implied_name("correlation", name): _CORRELATION}
-        wider = found.tried("correlation", {"observe": {name: {"correlation": True}}, "parameters": parameters})
+        spec = found.stated.spec.with_series(name, correlation=True)
+        wider = found.tried("correlation", spec.with_parameters({implied_name("correlation", name): _CORRELATION}))
         found = found.unless(wider, 0 if is_correlated(parts.get_group(name).to_numpy()) else _STRONG)
     return found
 
@@ -127,8 +128,8 @@ def _correlation(found: Selection) -> Selection:
 def _first_reports(found: Selection) -> Selection:
     for name in _unsaid(found, "first_reports"):
         if found.stated.observations[name].is_integrated:
-            changes = {"observe": {name: {"first_reports": "incomplete"}}}
-            found = found.unless(found.tried("first_reports", changes), _STRONG)
+            spec = found.stated.spec.with_series(name, first_reports="incomplete")
+            found = found.unless(found.tried("first_reports", spec), _STRONG)
     return found
 
 
@@ -186,8 +187,8 @@ def _likeliest_change(found: Selection, name: str) -> tuple[float, float, float]
 
 def _unsaid(found: Selection, key: str) -> list[str]:
     """The series of which the study does not say this."""
-    tables = found.stated.document["observe"]
-    return [] if found.stated.is_least_squares else [name for name, table in tables.items() if key not in table]
+    spec = found.stated.spec
+    return [] if spec.least_squares else [name for name, seen in spec.observe.items() if getattr(seen, key) is None]
 
 
 def _at_one(study: Study) -> dict[str, float]:
@@ -200,8 +201,8 @@ def _drifting(study: Study) -> list[str]:
 
 def _transmission(study: Study) -> str:
     """The drifting parameter that may change suddenly: the transmission rate, or else the first."""
-    named = study.document.get("transmission")
-    return named if named in _drifting(study) else _drifting(study)[0]
+    named = study.spec.transmission
+    return named if named and named in _drifting(study) else _drifting(study)[0]
 
 
 # In this order: a weekly rhythm hides all else, and correlated noise could hide a sudden change.

@@ -88,7 +88,7 @@ def _people(study: Study) -> tuple[str, ...]:
         structure = Structure(study.model)
     except FracfitError:  # too large to look into
         return study.model.people
-    are_people = structure.moves_people or "people" in study.document
+    are_people = structure.moves_people or study.spec.people is not None
     return structure.people if are_people and len({study.model.orders[s] for s in structure.people}) > 1 else ()
 
 

@@ -1,7 +1,7 @@
 """Expressions as trees, and their values."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +12,16 @@ from fracfit._models import special
 
 @dataclass(frozen=True)
 class Expr:
-    """A node: `op` is "number", "name", or a key of OPERATIONS applied to `args`."""
+    """A node: `op` is "number", "name", or a key of OPERATIONS applied to `args`.
+
+    One that was read from a study keeps its `text`, so that it is saved as it was written.
+    """
 
     op: str
     args: tuple["Expr", ...] = ()
     value: float = 0.0
     name: str = ""
+    text: str = field(default="", compare=False, repr=False)
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -58,6 +62,10 @@ def symbol(name: str) -> Expr:
 
 def apply(op: str, *args: Expr) -> Expr:
     return Expr(op, args)
+
+
+def names_in(expressions: Iterable[Expr]) -> frozenset[str]:
+    return frozenset[str]().union(*(expr.names for expr in expressions))
 
 
 ZERO, ONE = number(0), number(1)

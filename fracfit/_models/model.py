@@ -14,6 +14,7 @@ from fracfit._models.expression import SPECIAL, SWITCHES, Expr, apply, evaluate,
 from fracfit._models.parser import FUNCTIONS, checked_size, is_name
 
 MAX_STATES = 100
+_DEEPEST = 30  # of formulas within formulas, which are written out by recursion
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class Model:
     curves: tuple[Curve, ...] = ()
     operator: str = "caputo"
     implied: dict[str, Expr] = field(default_factory=dict)
+    population: str = ""  # the parameter that is the number of people, if there is one of that name
     days_per_unit: float = 1.0  # set by `in_days`, so that a message can give a time as the user counts it
 
     @property
@@ -199,9 +201,14 @@ class Scope:
         return checked_size(expr.substitute(parts | ({"pi": number(np.pi)} if unknown else {})), where)
 
     def _definition(self, name: str, extra: tuple[str, ...], path: tuple[str, ...]) -> Expr:
-        if name in path or len(path) > 30:
+        if name in path:
             raise FracfitError(
                 f"The parameters {' -> '.join((*path, name))} are defined by one another. Give one of them a number."
+            )
+        if len(path) > _DEEPEST:
+            raise FracfitError(
+                f"The formula of {path[0]} uses {path[1]}, which uses {path[2]}, and so on past the limit of depth: "
+                f"{_DEEPEST} formulas within one another. Merge some of them."
             )
         if name not in self._written_out:
             where = f"[parameters] {name}"

@@ -6,7 +6,6 @@ from markupsafe import Markup
 
 from fracfit._models.expression import Expr
 from fracfit._models.model import Model
-from fracfit._models.parser import parse
 from fracfit._noise import NOISES
 from fracfit._report.diagram import diagram
 from fracfit._report.labels import Labels, Verbatim
@@ -34,8 +33,8 @@ def equations_section(study: Study, is_drawn: bool = False) -> Section:
     model, labels = study.model, Labels.of(study)
     named, line = labels.spelled, partial(_line, labels)
     blocks: list[Block | None] = [
-        Verbatim(study.document.get("description", "")),
-        Verbatim(f"Source of the model: {study.document['citation']}") if study.document.get("citation") else None,
+        Verbatim(study.spec.description),
+        Verbatim(f"Source of the model: {study.spec.citation}") if study.spec.citation else None,
         diagram(study) if is_drawn else None,
         Formulas(derivatives(study)),
         " ".join(_notes(study)),
@@ -66,14 +65,12 @@ def definitions(study: Study) -> list[Markup]:
 def initial_values(study: Study) -> list[Markup]:
     """As they were written, with the names of the definitions."""
     labels, zero = Labels.of(study), fenced(tag("mn", "0"))
-    written = {state: parse(study.document["initial"][state], state) for state in study.model.states}
+    written = {state: study.written_out.initial[state] for state in study.model.states}
     return [_line(labels, name(labels.spelled(state)) + zero, expr) for state, expr in written.items()]
 
 
 def written_mean(study: Study, series: str) -> Expr:
-    seen = study.observations[series]
-    written = study.document.get("observe", {}).get(series, {}).get("difference" if seen.differenced else seen.kind)
-    return seen.mean if written is None else parse(written, series)
+    return study.written_out.observe[series].mean
 
 
 def conventions(study: Study) -> list[str]:

@@ -115,7 +115,7 @@ def _last_report(forecast: Forecast, row: dict[Any, Any]) -> str:
 
 def _column(forecast: Forecast, name: str) -> str:
     """What the user's table calls a series."""
-    return forecast.study.document["data"].get("columns", {}).get(name, name)
+    return (forecast.study.spec.source.columns or {}).get(name, name)
 
 
 def _is_silent(bands: pd.DataFrame) -> pd.Series:

@@ -80,7 +80,7 @@ class Labels:
 
     @classmethod
     def of(cls, study: Study) -> "Labels":
-        model, own = study.model, study.document.get("labels", {})
+        model, own = study.model, study.written_out.labels
         names = [*study.parameters, *model.states, *model.definitions, *model.covariates, *study.derived]
         symbols = _ALWAYS | {name: symbol for name in names if (symbol := Symbol.read(name))}
         symbols |= {name: symbol for name, text in own.items() if (symbol := Symbol.read(text))}

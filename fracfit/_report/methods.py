@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import PureWindowsPath
 
+from fracfit._loaders.spec import DataSpec
 from fracfit._models.expression import Expr
 from fracfit._models.parser import parse
 from fracfit._noise import NOISES
@@ -19,8 +20,7 @@ from fracfit._report.mathml import tag, typeset
 from fracfit._report.numbers import count, exact, listed, number
 from fracfit._report.sections import coverage
 from fracfit._solvers.memory import operator_named
-from fracfit._study.epidemic import diseases, recorded
-from fracfit._study.layers import Document
+from fracfit._study.epidemic import diseases
 from fracfit._study.stages import GenerationTime
 from fracfit._study.study import Study
 
@@ -48,8 +48,8 @@ def data(study: Study, labels: Labels) -> Parts:
         yield ", from "
         yield from _credited(origin.credit or source)
         yield Verbatim(f", retrieved on {origin.retrieved[:10]}" * bool(origin.retrieved))
-    yield Verbatim(f". {_settings('The table', study.document.get('data', {}))}")
-    for column, own in study.document.get("data", {}).get("covariates", {}).items():
+    yield Verbatim(f". {_settings('The table', study.spec.source)}")
+    for column, own in (study.spec.source.covariates or {}).items():
         yield Verbatim(_settings(f"The table of {column}", own, but=("source", "refresh", "offline")))
     changes = [one.cause for one in found.warnings if one.facts.get("changed_data")]
     for step in (*found.notes, *changes):
@@ -71,7 +71,8 @@ def _credited(credit: str) -> Parts:
     yield Verbatim(credit)
 
 
-def _settings(table: str, given: Document, but: Iterable[str] = SAID_OTHERWISE) -> str:
+def _settings(table: str, source: DataSpec, but: Iterable[str] = SAID_OTHERWISE) -> str:
+    given = {key: value for key, value in source if value is not None}
     said = listed(f"{key} = {_setting(value)}" for key, value in given.items() if key not in but)
     return f"{table} was read with {said}. " * bool(said)
 
@@ -83,7 +84,7 @@ def _setting(value: object) -> str:
 
 
 def model(study: Study, labels: Labels) -> Parts:
-    system, citation = study.model, study.document.get("citation", "")
+    system, citation = study.model, study.spec.citation
     operator = operator_named(system.operator)
     yield "The model"
     if key := work_of(citation):
@@ -133,14 +134,14 @@ def _space(study: Study, labels: Labels) -> Parts:
 
 def _covariates(study: Study, labels: Labels) -> Parts:
     for name in study.model.covariates:
-        entry = study.document["parameters"][name]
-        later = f", read {study.clock.span(study.clock.days(entry['lead']))} later" if entry.get("lead") else ""
+        entry = study.entry(name)
+        later = f", read {study.clock.span(study.clock.days(entry.lead))} later" if entry.lead else ""
         yield from ("The covariate ", named(name, labels))
-        yield Verbatim(f" is the column {entry['column']}{later}, constant within each {study.clock.step}. ")
+        yield Verbatim(f" is the column {entry.column}{later}, constant within each {study.clock.step}. ")
 
 
 def _generation_time(study: Study, labels: Labels) -> Parts:
-    given, unit = recorded(study.document), f"{study.time_unit}s"
+    given, unit = study.settings, f"{study.time_unit}s"
     if isinstance(given.generation_time, list):
         time = GenerationTime.of(given.generation_time)
         yield f"The generation time has a mean of {number(time.mean, 4)} {unit}"
@@ -214,7 +215,7 @@ def _reporting(study: Study, series: str, labels: Labels) -> Parts:
 def _noise(study: Study, series: str, labels: Labels) -> Parts:
     seen = study.observations[series]
     if study.is_least_squares:
-        yield f"Its squared errors had the weight {exact(study.document['observe'][series].get('weight', 1))}. "
+        yield f"Its squared errors had the weight {exact(study.spec.observe[series].weight or 1)}. "
         return
     family, spread = _NOISES.get(seen.noise, (seen.noise, NOISES[seen.noise].spread))
     yield f"The likelihood was {family}"

@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 from fracfit._models.curve import coefficient
 from fracfit._results.base import Number, Part, StudyFinding, Tables, columns
 from fracfit._results.posterior import Posterior, Sampler
-from fracfit._study.variations import varied
+from fracfit._study.variations import with_values
 
 NOTICEABLY_NARROW = 1.2  # as a factor on an interval's width
 ORDINARY = "classical_"  # before the names of the arrays of the posterior with alpha = 1
@@ -344,7 +344,7 @@ class Fit(BestFit):
             key: getattr(classical, key) for key in (*OptimumSummary.model_fields, "drift", "sampler", "goodness")
         }
         changes |= {
-            "study": varied(self.study, {"parameters": {name: {"value": 1.0} for name in at_one}}),
+            "study": with_values(self.study, at_one),
             "parameters": {name: self.parameters[name].model_copy(update=dict(own[name])) for name in kept},
             "fixed": self.fixed | at_one,
             "classical": classical.model_copy(update={"drift": None}),

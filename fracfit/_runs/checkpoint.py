@@ -14,7 +14,7 @@ from fracfit._files import write_atomically
 from fracfit._parallel import Arrays
 from fracfit._results.base import plain
 from fracfit._runs.formats import json_text, packed, unpacked
-from fracfit._runs.studies import data_document
+from fracfit._runs.studies import data_document, stated_keys
 from fracfit._study.study import Study
 
 NAME = "checkpoint"
@@ -23,13 +23,12 @@ _COUNT = "_arrays"  # an archive checks the bytes of each array, but not that al
 
 def fingerprint(study: Study) -> dict[str, str]:
     """Checksums of what a result depends on, the order of the parameters included, but not where the data came from."""
-    document = {key: value for key, value in study.document.items() if key not in ("data", "labels")}
     data = data_document(study.data) if study.data else {}
     parameters = [(name, one.value if one.prior is None else None) for name, one in study.parameters.items()]
     order = [parameters, study.model.states, list(study.observations), study.begin]
     return {
         "data": digest([data.get(key) for key in ("start", "series", "covariates")]),
-        "study": digest([document, order]),
+        "study": digest([stated_keys(study), order]),
     }
 
 

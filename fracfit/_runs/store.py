@@ -9,15 +9,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from fracfit._diagnostics import saved
 from fracfit._errors import FracfitError
 from fracfit._files import replace_together
 from fracfit._migrations import SavedRun, migrate
 from fracfit._results import KINDS
 from fracfit._results.base import FORMAT, Finding, StudyFinding
 from fracfit._runs.formats import json_text, packed, unpacked
-from fracfit._runs.studies import data_document, data_table, restored_study, study_text
-from fracfit._study.study import Study
+from fracfit._runs.studies import as_fitted, data_document, data_table, restored_study, study_text
 from fracfit._tables import from_csv, outline, to_csv
 
 HEADERS = tuple(dict.fromkeys(model.file_name() for model in KINDS))
@@ -34,7 +32,7 @@ def write_finding(finding: Finding, folder: Path, report: Mapping[str, bytes]) -
     """A folder that has a header is whole. An earlier run's files go only if all the new ones can come."""
     files = _files(finding, folder) | dict(report)
     contents = {
-        "study": _as_fitted(finding.study, folder) if isinstance(finding, StudyFinding) else None,
+        "study": as_fitted(finding.study, folder) if isinstance(finding, StudyFinding) else None,
         "tables": {name: outline(table) for name, table in finding.shown.items()},
         "files": sorted(files),
     }
@@ -66,11 +64,6 @@ def _fault(error: Exception) -> str:
         return f"{type(error).__name__}: {error}"
     first = error.errors()[0]
     return ": ".join(filter(None, [".".join(map(str, first["loc"])), first["msg"]]))
-
-
-def _as_fitted(study: Study, folder: Path) -> dict[str, object]:
-    """The header has its own copy of the study, because study.toml is there to be edited."""
-    return {"name": study.name, **saved(study.warnings), "text": study_text(study, folder)}
 
 
 def _files(finding: Finding, folder: Path) -> dict[str, bytes | str]:

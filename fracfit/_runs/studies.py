@@ -14,9 +14,11 @@ import tomlkit
 from fracfit import _diagnostics
 from fracfit._loaders.dataset import Dataset, Provenance, Series
 from fracfit._study.build import build
+from fracfit._study.document import FORMAT, document_of, normalised, spec_of
+from fracfit._study.draft import pruned
 from fracfit._study.files import parse_document
 from fracfit._study.load import FRAME_SOURCE
-from fracfit._study.schema import FORMAT, normalised
+from fracfit._study.spec import Spec
 from fracfit._study.study import Study
 from fracfit._tables import to_csv
 
@@ -25,11 +27,30 @@ _READING_OPTIONS = ("source", "country", "start", "end", "interval", "population
 
 def study_text(study: Study, folder: Path | None = None) -> str:
     """The study as one file that needs no model beside it. A data file's path is made relative to `folder`."""
-    document: dict[str, Any] = {"format": FORMAT} | study.document
+    return _text(pruned(study), study, folder)
+
+
+def as_fitted(study: Study, folder: Path) -> dict[str, object]:
+    """For a run's header, which has its own copy of the study because study.toml is there to be edited.
+
+    Its `text` is written out, so that the run keeps its equations however a later release would write them.
+    """
+    text = _text(study.written_out, study, folder)
+    saved: dict[str, object] = {"name": study.name, **_diagnostics.saved(study.warnings), "text": text}
+    return saved if study.spec == study.written_out else saved | {"stated": study_text(study, folder)}
+
+
+def _text(spec: Spec, study: Study, folder: Path | None) -> str:
+    document: dict[str, Any] = {"format": FORMAT} | document_of(spec)
     if folder and "data" in document:
         document["data"] = _relocated(document["data"], study, folder)
     document["parameters"] = {name: _inline(entry) for name, entry in document.get("parameters", {}).items()}
     return tomlkit.dumps(document)
+
+
+def stated_keys(study: Study) -> dict[str, Any]:
+    """All that a result can depend on in the study's spec, as plain data for a checksum."""
+    return document_of(study.spec.but(data=None, labels={}))
 
 
 def _inline(entry: dict[str, Any]) -> Any:
@@ -78,10 +99,15 @@ def data_document(data: Dataset) -> dict[str, Any]:
 
 def restored_study(saved: dict[str, Any], data: dict[str, Any] | None, folder: Path) -> Study:
     """The study as it was saved. Neither the data's source nor any built-in model is read again."""
-    document = normalised(parse_document(saved["text"], "study.toml"), "study.toml")
+    study = build(_spec(saved["text"]), _dataset(data) if data else None, saved["name"])
+    stated = _spec(saved["stated"]) if "stated" in saved else study.spec
+    return replace(study, spec=stated, warnings=tuple(_diagnostics.restored(saved)), folder=folder.resolve())
+
+
+def _spec(text: str) -> Spec:
+    document = normalised(parse_document(text, "study.toml"), "study.toml")
     del document["format"]
-    study = build(document, _dataset(data) if data else None, saved["name"])
-    return replace(study, warnings=tuple(_diagnostics.restored(saved)), folder=folder.resolve())
+    return spec_of(document, "study.toml")
 
 
 def _dataset(saved: dict[str, Any]) -> Dataset:

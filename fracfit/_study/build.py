@@ -1,49 +1,64 @@
-"""A flat document and its data become a checked study."""
+"""A spec and its data become a checked study."""
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 from fracfit._errors import FracfitError, suggest
 from fracfit._loaders.dataset import Dataset
-from fracfit._models.expression import Expr
+from fracfit._models.expression import Expr, names_in, symbol
 from fracfit._models.model import Model, Scope, Space
-from fracfit._models.parser import parse
 from fracfit._solvers.memory import operator_named
 from fracfit._study.clock import Clock
+from fracfit._study.conventions import with_rates_raised
 from fracfit._study.drift import drifting, implied_by_drift, in_days, with_missing_reports_merged
+from fracfit._study.epidemic import with_settings_written
 from fracfit._study.observations import implied_by_least_squares, implied_parameters, observation
 from fracfit._study.parameters import ParameterTable
-from fracfit._study.schema import ParameterSpec, StudySpec, validated
+from fracfit._study.spec import ParameterSpec, Spec, estimated
 from fracfit._study.study import Observation, Parameter, Study
 
-_ALPHA = ParameterSpec(bounds=(0.3, 1.0), start=1.0, meaning="order of the derivative")
+FREE_ORDER = estimated(0.3, 1, start=1, meaning="order of the derivative")
 _ABOVE_ONE = "fracfit does not solve orders above 1, which need a second initial value, the slope. Lower it."
 
 
-def build(document: dict[str, Any], data: Dataset | None, name: str, spec: StudySpec | None = None) -> Study:
-    """The study keeps only the parameters that something uses. `spec` is the document, if it is validated already."""
-    spec = spec or validated(document, name)
-    spec = in_days(spec, Clock.of(spec.time_unit, data))
+def write_out(spec: Spec, name: str) -> Spec:
+    """With its settings and `rates_to_alpha` in its equations. `name` is the study's, for a message."""
+    return with_rates_raised(with_settings_written(spec, name))
+
+
+def build(stated: Spec, data: Dataset | None, name: str) -> Study:
+    """The study keeps only the parameters that something uses."""
+    written_out = write_out(stated, name)
+    clock = Clock.of(stated.time_unit, data)
+    spec = in_days(written_out, clock)
     _check_states(spec)
-    table = ParameterTable(_all_parameters(spec, data), Clock.of(spec.time_unit, data), data)
+    table = ParameterTable(_all_parameters(spec, data), clock, data)
     scope = Scope(tuple(spec.equations), table.numbers, table.covariates, table.definitions)
     model = _model(spec, scope)
     observations = {series: observation(series, seen, scope, data) for series, seen in spec.observe.items()}
-    derived = {key: scope.constant(parse(v, f"[derived] {key}"), f"[derived] {key}") for key, v in spec.derived.items()}
+    derived = {key: scope.constant(expr, f"[derived] {key}") for key, expr in spec.derived.items()}
     for key in sorted(derived.keys() & set(table.numbers)):
         raise FracfitError(f"{key!r} is both a parameter and a derived quantity. Rename one of them.")
     used = names_used(model, observations.values())
     used = used.union(*(implied_by_drift(key, entry, data) for key, entry in spec.parameters.items() if key in used))
-    constants = {key for expr in derived.values() for key in expr.names if key in table.fixed}
+    constants = names_in(derived.values()).intersection(table.fixed)
     derived = {key: expr for key, expr in derived.items() if expr.names <= used | constants}
-    orders = {order.name for order in model.orders.values()}
-    kept = sorted((key for key in table.numbers if key in used | constants), key=lambda key: key != "alpha")
+    orders = names_in(model.orders.values())
+    kept = sorted((key for key in table.numbers if key in used | constants), key=lambda key: key != spec.order)
     parameters = {key: table.parameter(key, key in orders) for key in kept}
     _check_orders(model, parameters)
     model = replace(model, parameters=tuple(parameters), covariates=tuple(c for c in table.covariates if c in used))
-    study = Study(name, model, parameters, observations, derived, data, document, spec.solver, time_unit=spec.time_unit)
-    return with_missing_reports_merged(drifting(study, spec))
+    study = drifting(Study(name, model, parameters, observations, derived, data, stated, written_out), spec)
+    levels = {key: table.fixed[key] for key in study.free if key in table.fixed}  # of curves that are held
+    return with_missing_reports_merged(study.fixing(levels))
+
+
+def varied(study: Study, spec: Spec) -> Study:
+    """Another spec on the study's data."""
+    other = build(spec, study.data, study.name)
+    mended = set(study.data.warnings) - set(other.dataset.warnings) if study.data else set()
+    warnings = tuple(warning for warning in study.warnings if warning not in mended)
+    return replace(other, warnings=warnings, folder=study.folder)
 
 
 def names_used(model: Model, observations: Iterable[Observation]) -> frozenset[str]:
@@ -57,22 +72,22 @@ def names_used(model: Model, observations: Iterable[Observation]) -> frozenset[s
     return frozenset(factors).union(*(expr.names for expr in expressions if expr))
 
 
-def _all_parameters(spec: StudySpec, data: Dataset | None) -> dict[str, ParameterSpec]:
+def _all_parameters(spec: Spec, data: Dataset | None) -> dict[str, ParameterSpec]:
     specs = dict(spec.parameters)
     implied = [implied_parameters(series, seen, data) for series, seen in spec.observe.items()]
     implied += [implied_by_drift(key, entry, data) for key, entry in specs.items()]
-    for defaults in ({"alpha": _ALPHA}, *implied, implied_by_least_squares(spec, data)):
+    for defaults in ({spec.order: FREE_ORDER}, *implied, implied_by_least_squares(spec, data)):
         specs |= {key: default for key, default in defaults.items() if key not in specs}
     return specs
 
 
-def _model(spec: StudySpec, scope: Scope) -> Model:
-    def constants(table: str, texts: dict[str, Any], also: tuple[str, ...] = ()) -> dict[str, Expr]:
-        return {s: scope.constant(parse(v, f"[{table}] {s}"), f"[{table}] {s}", also) for s, v in texts.items()}
+def _model(spec: Spec, scope: Scope) -> Model:
+    def constants(table: str, entries: dict[str, Expr], also: tuple[str, ...] = ()) -> dict[str, Expr]:
+        return {state: scope.constant(expr, f"[{table}] {state}", also) for state, expr in entries.items()}
 
     if spec.space and "x" in scope.names:
         raise FracfitError("In a model with [space], x is the position. Rename the state or parameter x.")
-    written = {state: parse(text, f"[equations] {state}") for state, text in spec.equations.items()}
+    written = spec.equations
     space = (
         Space(spec.space.length, spec.space.points, constants("space", spec.space.diffusion)) if spec.space else None
     )
@@ -89,13 +104,14 @@ def _model(spec: StudySpec, scope: Scope) -> Model:
         operator=operator_named(spec.operator).name,
         definitions=_definitions_reached(spec, scope),
         written=written,
+        population=spec.population_size,
     )
 
 
-def _order(state: str, spec: StudySpec, scope: Scope) -> Expr:
-    written = parse(spec.orders.get(state, "alpha"), f"[orders] {state}")
+def _order(state: str, spec: Spec, scope: Scope) -> Expr:
+    written = spec.orders.get(state, symbol(spec.order))
     what = written.name or f"The order of {state}"
-    order = scope.varying(written, f"[orders] {state}" if state in spec.orders else "[parameters] alpha")
+    order = scope.varying(written, f"[orders] {state}" if state in spec.orders else f"[parameters] {spec.order}")
     if not order.names.issubset(scope.parameters):
         raise FracfitError(
             f"{what} changes with time, and fracfit solves only equations of constant order. Make it a number, or a "
@@ -106,19 +122,14 @@ def _order(state: str, spec: StudySpec, scope: Scope) -> Expr:
     return order
 
 
-def _definitions_reached(spec: StudySpec, scope: Scope) -> dict[str, Expr]:
+def _definitions_reached(spec: Spec, scope: Scope) -> dict[str, Expr]:
     """The definitions that the equations, the initial values and the observed series use."""
-    means = [
-        text for seen in spec.observe.values() for text in (seen.flow, seen.level, seen.difference) if text is not None
-    ]
-    texts = [*spec.equations.values(), *spec.initial.values(), *means]
-    names = {name for text in texts for name in parse(text, "an expression").names}
-    for _ in scope.definitions:
-        names = names.union(*(expr.names for name, expr in scope.definitions.items() if name in names))
+    means = [expr for seen in spec.observe.values() for expr in seen.readings.values()]
+    names = spec.reached([*spec.equations.values(), *spec.initial.values(), *means])
     return {name: expr for name, expr in scope.definitions.items() if name in names}
 
 
-def _check_states(spec: StudySpec) -> None:
+def _check_states(spec: Spec) -> None:
     if not spec.equations:
         raise FracfitError('The study has no equations. Add an [equations] table, or start from model = "sir".')
     people = [name for name in spec.people or () if name not in spec.parameters]

@@ -126,19 +126,6 @@ def time_range(data: Dataset) -> tuple[float, float]:
     return (float(ends.min()), float(ends.max())) if len(ends) else (1.0, 1.0)
 
 
-def unit_to_adopt(document: dict[str, Any], data: Dataset) -> str | None:
-    """The data's unit of time, if the study has no number that is written in another.
-
-    It has none if it names no unit at all and the data are a laboratory's, or if each parameter that has a unit of
-    time takes its bounds from `first_time`.
-    """
-    unit = document.get("time_unit", "day")
-    timed = [p for p in document.get("parameters", {}).values() if re.search(rf"\b{unit}", p.get("unit", ""))]
-    is_silent = "time_unit" not in document and data.step in _SYMBOLS
-    is_free = all("first_time" in str(p.get("bounds")) for p in timed) if timed else is_silent
-    return data.step if is_free and data.step != unit else None
-
-
 def relabelled(text: str, old: str, new: str) -> str:
     """A parameter's unit, such as 1/day^alpha, in another unit of time."""
     return re.sub(rf"\b{old}(?=s?\b)", new, text)

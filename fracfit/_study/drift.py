@@ -8,12 +8,12 @@ import numpy as np
 from fracfit._errors import FracfitError, suggest
 from fracfit._loaders.counts.missing_reports import merged_with_next, unreported
 from fracfit._loaders.dataset import Dataset
-from fracfit._models.expression import Expr
+from fracfit._models.expression import Expr, symbol
 from fracfit._models.model import Model, switch_times
-from fracfit._models.parser import parse
 from fracfit._study.clock import DAYS_IN, Clock
-from fracfit._study.layers import Document
-from fracfit._study.schema import DriftSpec, ParameterSpec, StudySpec
+from fracfit._study.formulas import rounded
+from fracfit._study.priors import lognormal, normal
+from fracfit._study.spec import ParameterSpec, Spec, estimated
 from fracfit._study.study import Drift, Observation, Parameter, Study
 
 MAX_COEFFICIENTS, MAX_IN_ALL = 320, 960  # the work of a fit grows as the cube of their number
@@ -22,7 +22,7 @@ _FEWEST_PIECES = 8  # in a short window
 _SHORTEST, _USUAL, _LONGEST = 10.0, 30.0, 400.0  # days; a shorter length would compete with the noise
 _PIECES_IN_A_RECORD = 32  # a laboratory's record has no week, so its knots and lengths scale with it
 _MENDED = ("catch_up_days", "unreported_zeros", "missing_rows")  # the warnings on days without a report
-_ESTIMATE = "{0} = {{ bounds = [low, high], drift = true }}"
+ESTIMATE = "{0} = {{ bounds = [low, high], drift = true }}"
 
 
 def implied_by_drift(
@@ -35,22 +35,17 @@ def implied_by_drift(
     """
     if not spec.drift:
         return {}
-    given, stretch = _settings(spec), _report_gap(data) / _SPACING
-    prior = "lognormal(-1.2, 1)" if is_doubted else "lognormal(-1, 0.5)"
-    size = ParameterSpec(bounds=(0.01, 3.0), start=0.3, prior=prior)
-    length = ParameterSpec(
-        bounds=(_SHORTEST * stretch, _LONGEST * stretch),
-        start=_USUAL * stretch,
-        prior=f"lognormal({np.log(_USUAL * stretch):.2f}, 0.7)",
-    )
+    stretch = _report_gap(data) / _SPACING
     unit = f"{data.step if data else 'day'}s"
-    entries = {
-        Drift.size_of(name): (size, given.size, {"meaning": f"how far {name} wanders: the spread of its logarithm"}),
-        Drift.length_of(name): (length, given.length, {"meaning": f"how long {name} keeps its course", "unit": unit}),
-    }
+    size = estimated(0.01, 3, start=0.3, prior=lognormal(-1.2, 1) if is_doubted else lognormal(-1, 0.5))
+    size = size.but(meaning=f"how far {name} wanders: the spread of its logarithm")
+    usual = _USUAL * stretch
+    length = estimated(_SHORTEST * stretch, _LONGEST * stretch, usual, lognormal(round(np.log(usual), 2), 0.7))
+    length = length.but(meaning=f"how long {name} keeps its course", unit=unit)
+    given = spec.curve
     return _implied_by_changes(name, given.changes, stretch, unit) | {
-        key: (free if value is None else ParameterSpec(value=value)).model_copy(update=words)
-        for key, (free, value, words) in entries.items()
+        Drift.size_of(name): size.set_to(given.size) if given.size else size,
+        Drift.length_of(name): length.set_to(given.length) if given.length else length,
     }
 
 
@@ -60,38 +55,39 @@ def _implied_by_changes(name: str, times: Iterable[float], stretch: float, unit:
     for number, time in enumerate(times, 1):
         jump, when = Drift.change_of(name, number)
         meaning = f"logarithm of the factor by which {name} changes suddenly"
-        implied[jump] = ParameterSpec(bounds=(-4, 4), start=0, prior="normal(0, 1)", meaning=meaning)
-        implied[when] = ParameterSpec(
-            bounds=(time - _SPACING * stretch, time + _SPACING * stretch),
+        implied[jump] = estimated(-4, 4, start=0, prior=normal(0, 1), meaning=meaning)
+        implied[when] = estimated(
+            time - _SPACING * stretch,
+            time + _SPACING * stretch,
             start=time,
-            prior=f"normal({time:g}, {2 * stretch:.3g})",
+            prior=normal(rounded(time), rounded(2 * stretch, 3)),
             meaning=f"when {name} changes suddenly, counted from the start",
             unit=unit,
         )
     return implied
 
 
-def in_days(spec: StudySpec, clock: Clock) -> StudySpec:
+def in_days(spec: Spec, clock: Clock) -> Spec:
     """In a study of seconds, minutes or hours, a drift's `length` and `spacing` are written in that unit."""
 
     def converted(entry: ParameterSpec) -> ParameterSpec:
-        times = _settings(entry).model_dump(include={"length", "spacing"}, exclude_none=True)
-        drift = _settings(entry).model_copy(update={key: float(clock.days(t)) for key, t in times.items()})
-        return entry.model_copy(update={"drift": drift}) if times else entry
+        times = entry.curve.model_dump(include={"length", "spacing"}, exclude_none=True)
+        days = {key: float(clock.days(t)) for key, t in times.items()}
+        return entry.but(drift=entry.curve.but(**days)) if days else entry
 
     if DAYS_IN[clock.unit] >= 1:
         return spec
-    return spec.model_copy(update={"parameters": {name: converted(e) for name, e in spec.parameters.items()}})
+    return spec.but(parameters={name: converted(entry) for name, entry in spec.parameters.items()})
 
 
-def drifting(study: Study, spec: StudySpec) -> Study:
+def drifting(study: Study, spec: Spec) -> Study:
     """The study with the drifts that `spec` asks for, checked."""
     parameters = dict(study.parameters)
     for name, entry in spec.parameters.items():
         if entry.drift and name in parameters:
             _check(name, parameters[name], study.model, study.observations.values())
-            spacing = _settings(entry).spacing or _spacing(parameters[Drift.length_of(name)], study.data)
-            drift = Drift(*parameters[name].bounds, spacing, len(_settings(entry).changes))
+            spacing = entry.curve.spacing or _spacing(parameters[Drift.length_of(name)], study.data)
+            drift = Drift(*parameters[name].bounds, spacing, len(entry.curve.changes))
             parameters[name] = replace(parameters[name], drift=drift)
             _check_settings(name, parameters)
     study = replace(study, parameters=parameters)
@@ -113,41 +109,32 @@ def with_missing_reports_merged(study: Study) -> Study:
     return replace(study, data=replace(study.data, series=series, notes=(*study.data.notes, *said), warnings=warnings))
 
 
-def transmission_rate(document: Document, name: str) -> str:
+def transmission_rate(spec: Spec, name: str) -> str:
     """The estimated parameter to let drift: the model's `transmission`, or a factor of its formula."""
-    rate, parameters = document.get("transmission"), document.get("parameters", {})
+    rate, parameters = spec.transmission, spec.parameters
     if rate is None:
         raise FracfitError(
             f'{name} does not name its transmission rate. Write transmission = "beta" at the top of the file, or '
-            f"choose the parameter that drifts: {_ESTIMATE.format('beta')}."
+            f"choose the parameter that drifts: {ESTIMATE.format('beta')}."
         )
     if rate not in parameters:
         raise FracfitError(f"transmission is {rate!r}, which is no parameter of {name}. {suggest(rate, parameters)}")
-    for factor in _factors(parse(rate, "transmission"), parameters):
-        if "bounds" in parameters[factor]:
+    for factor in _factors(symbol(rate), spec):
+        if parameters[factor].bounds:
             return factor
     raise FracfitError(
-        f"The transmission rate {rate} is not estimated, so it cannot drift. Write {_ESTIMATE.format(rate)}."
+        f"The transmission rate {rate} is not estimated, so it cannot drift. Write {ESTIMATE.format(rate)}."
     )
 
 
-def _factors(expr: Expr, parameters: Document, depth: int = 0) -> Iterator[str]:
+def _factors(expr: Expr, spec: Spec, depth: int = 0) -> Iterator[str]:
     """The parameters to which an expression is proportional."""
-    if expr.op == "name" and expr.name in parameters:
+    if expr.name in spec.parameters:
         yield expr.name
-        if isinstance(formula := parameters[expr.name].get("value"), str) and depth < len(parameters):
-            yield from _factors(parse(formula, f"[parameters] {expr.name}"), parameters, depth + 1)
+        if (formula := spec.parameters[expr.name].formula) and depth < len(spec.parameters):
+            yield from _factors(formula, spec, depth + 1)
     for part in {"*": expr.args, "/": expr.args[:1], "^": expr.args[:1]}.get(expr.op, ()):
-        yield from _factors(part, parameters, depth)
-
-
-def check_form(name: str, spec: ParameterSpec) -> None:
-    if spec.drift and spec.bounds is None:
-        raise FracfitError(f"{name} is not estimated, so it cannot drift. Write {_ESTIMATE.format(name)}.")
-
-
-def _settings(spec: ParameterSpec) -> DriftSpec:
-    return spec.drift if isinstance(spec.drift, DriftSpec) else DriftSpec()
+        yield from _factors(part, spec, depth)
 
 
 def _report_gap(data: Dataset | None) -> float:

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from functools import reduce
 
-from fracfit._models.expression import ONE, Expr, apply
+from fracfit._models.analysis.terms import Terms, rebuild
+from fracfit._models.expression import ONE, ZERO, Expr, apply
 
 Factor = tuple[Expr, bool]  # and whether it multiplies, or divides
 _BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "neg": 2, "^": 3}
@@ -37,6 +38,33 @@ def addends(expr: Expr, is_added: bool = True) -> list[tuple[Expr, bool]]:
     return [(product([(first.args[0], True), *others]), not is_added) if first.op == "neg" else (expr, is_added)]
 
 
+def summed(parts: Iterable[tuple[Expr, bool]]) -> Expr:
+    """The inverse of `addends`."""
+    total = None
+    for term, is_added in parts:
+        if total is None:
+            total = term if is_added else apply("neg", term)
+        else:
+            total = apply("+" if is_added else "-", total, term)
+    return total or ZERO
+
+
+def written(terms: Terms) -> Expr:
+    """As `rebuild`, but with a minus in place of each negative coefficient."""
+    return summed((rebuild({term: abs(coefficient)}), coefficient > 0) for term, coefficient in terms.items())
+
+
+def times(rate: Expr, amount: Expr) -> Expr:
+    """Their product, with the divisors last: sigma*E, or E/latent."""
+    parts = [part for part in (*factors(rate), *factors(amount)) if part[0] != ONE]
+    return product(sorted(parts, key=lambda part: not part[1]))
+
+
+def rounded(value: float, digits: int = 6) -> float:
+    """To so many significant digits, so that a number which is written into a study can be read."""
+    return float(f"{value:.{digits}g}")
+
+
 def factors(expr: Expr, multiplies: bool = True) -> list[Factor]:
     if expr.op in ("*", "/"):
         return factors(expr.args[0], multiplies) + factors(expr.args[1], multiplies == (expr.op == "*"))
@@ -44,10 +72,10 @@ def factors(expr: Expr, multiplies: bool = True) -> list[Factor]:
 
 
 def product(parts: Iterable[Factor]) -> Expr:
-    def times(expr: Expr, part: Factor) -> Expr:
+    def joined(expr: Expr, part: Factor) -> Expr:
         return part[0] if expr == ONE and part[1] else apply("*" if part[1] else "/", expr, part[0])
 
-    return reduce(times, parts, ONE)
+    return reduce(joined, parts, ONE)
 
 
 def replaced(expr: Expr, old: Expr, new: Expr = ONE) -> Expr:
@@ -56,5 +84,5 @@ def replaced(expr: Expr, old: Expr, new: Expr = ONE) -> Expr:
     if all(own.count(part) >= wanted.count(part) for part in wanted):
         for part in wanted:
             own.remove(part)
-        return product([*own, *[(new, True)] * (new != ONE)])
+        return product(own if new == ONE else [*own, (new, True)])
     return Expr(expr.op, tuple(replaced(arg, old, new) for arg in expr.args)) if expr.args else expr

@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from fracfit._diagnostics import Diagnostic
 from fracfit._errors import FracfitError, suggest
 from fracfit._models.parser import rename
 from fracfit._study.clock import relabelled
+from fracfit._study.document import Document, normalised, spec_of
 from fracfit._study.files import locate, read_document
-from fracfit._study.schema import READINGS, SETTINGS, StudySpec, normalised
+from fracfit._study.spec import ORDER_SPELLINGS, READINGS, SETTINGS, USUAL_POPULATION, Spec
 
-Document = dict[str, Any]
 _BY_NAME = ("equations", "initial", "orders", "derived", "presets", "labels", "data")
 _FREE_TEXT = (
     "meaning",
@@ -33,14 +32,25 @@ _MAX_LAYERS = 10
 
 @dataclass(frozen=True)
 class Stack:
-    """One flat document, with the parameters that the top layers set and those that the model brought."""
+    """One flat document, with the parameters that the top layers set and those that the model brought.
+
+    `overriding` are those that were set over another value: a model's, or the file's own from outside.
+    """
 
     document: Document
     own: frozenset[str]
     inherited: frozenset[str]
+    overriding: frozenset[str]
     folder: Path
     written_in: str = "day"  # the unit of time of the parameters that the top layers leave alone
-    warnings: tuple[Diagnostic, ...] = ()
+
+    def spec(self, name: str) -> Spec:
+        """`name` is that of the file, for a message."""
+        return spec_of(self.document, name)
+
+    def without_data(self) -> "Stack":
+        """For its model alone, since a layer's [data] need not be complete."""
+        return replace(self, document={key: table for key, table in self.document.items() if key != "data"})
 
 
 def stacked(document: Document, path: Path, depth: int = 0) -> Stack:
@@ -57,14 +67,37 @@ def stacked(document: Document, path: Path, depth: int = 0) -> Stack:
         base, unit = _renamed(below.document, top.get("rename", {})), below.document.get("time_unit", "day")
         folder = folder if "source" in top.get("data", {}) else below.folder
     top.pop("rename", None)
+    top = _spelt_as_in(base, top, path.name)
     preset = _preset(merged(base, top), top.pop("preset")) if "preset" in top else {}
     flat = merged(merged(base, preset), top) if base else merged(top, preset)
-    return Stack(flat, frozenset(top.get("parameters", {})), frozenset(base.get("parameters", {})), folder, unit)
+    own = frozenset(top.get("parameters", {}))
+    inherited = frozenset(base.get("parameters", {}))
+    return Stack(flat, own, inherited, own & inherited, folder, unit)
+
+
+def _spelt_as_in(base: Document, top: Document, name: str) -> Document:
+    """The order may be set by either of its spellings, unless the other is the name of something else."""
+    below, own = base.get("parameters", {}), top.get("parameters", {})
+    for given, known in (ORDER_SPELLINGS, ORDER_SPELLINGS[::-1]):
+        if "order" in base or "order" in top or given in below or known in own:
+            continue
+        if given in own and known in below and not _uses(top, given, name):
+            return top | {"parameters": {known if key == given else key: entry for key, entry in own.items()}}
+    return top
+
+
+def _uses(layer: Document, parameter: str, name: str) -> bool:
+    spec = spec_of(layer | {"data": None}, name)
+    return parameter in spec.reached([*spec.expressions, *spec.formulas.values()])
 
 
 def overridden(stack: Stack, overrides: Mapping[str, Any]) -> Stack:
     """Apply `--set` values: a parameter, a state's initial value, `preset`, or any key by its dotted path."""
-    document, own = stack.document, set(stack.own)
+    document, given = stack.document, set[str]()
+    population = document.get("population", USUAL_POPULATION)
+    size = document.get("parameters", {}).get(population, {}).get("value")
+    if "data.population" in overrides and isinstance(size, int | float) and size > 1:  # at 1, the states are shares
+        overrides = {population: overrides["data.population"], **overrides}
     for key in sorted(overrides, key=lambda key: key != "preset"):
         if key == "preset":
             document = merged(document, _preset(document, str(overrides[key])))
@@ -72,9 +105,11 @@ def overridden(stack: Stack, overrides: Mapping[str, Any]) -> Stack:
         layer = normalised(_layer(document, key, overrides[key]), f"--set {key}", partial=True)
         if "observe" in layer:
             layer["observe"] = {name: {} for name in document.get("observe", {})} | layer["observe"]
+        layer = _spelt_as_in(document, layer, f"--set {key}")
         document = merged(document, layer)
-        own.update(layer.get("parameters", {}))
-    return replace(stack, document=document, own=frozenset(own))
+        given.update(layer.get("parameters", {}))
+    overriding = stack.overriding | given.intersection(stack.document.get("parameters", {}))
+    return replace(stack, document=document, own=stack.own | given, overriding=overriding)
 
 
 def merged(base: Document, top: Document) -> Document:
@@ -138,7 +173,7 @@ def _preset(document: Document, name: str) -> Document:
 
 def _layer(document: Document, key: str, value: Any) -> Document:
     """The document that sets one key."""
-    parameters = ["alpha", *document.get("parameters", {})]
+    parameters = [*([document["order"]] if "order" in document else ORDER_SPELLINGS), *document.get("parameters", {})]
     path = key.split(".")
     if path[0] in parameters:
         path.insert(0, "parameters")
@@ -146,7 +181,7 @@ def _layer(document: Document, key: str, value: Any) -> Document:
         path.insert(0, "initial")
     elif path[0] in ("model", "rename"):
         raise FracfitError(f"{path[0]} cannot be set from outside. Change it in the study file.")
-    elif path[0] not in StudySpec.model_fields:
+    elif path[0] not in Spec.model_fields:
         known = [*parameters, *document.get("equations", {}), *_SETTINGS]
         raise FracfitError(f"Cannot set {key!r}: the study has no such parameter or state. {suggest(key, known)}")
     for part in reversed(path):

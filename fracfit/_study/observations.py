@@ -6,11 +6,11 @@ import numpy as np
 
 from fracfit._errors import FracfitError, suggest
 from fracfit._loaders.dataset import Dataset, Request
-from fracfit._models.expression import Expr
+from fracfit._models.expression import Expr, symbol
 from fracfit._models.model import Scope
-from fracfit._models.parser import parse
 from fracfit._noise import NOISES, Noise
-from fracfit._study.schema import READINGS, ObserveSpec, ParameterSpec, StudySpec
+from fracfit._study.priors import lognormal, normal
+from fracfit._study.spec import ObserveSpec, ParameterSpec, Spec, estimated
 from fracfit._study.study import Backfill, Observation
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat")  # Sunday's effect makes the seven sum to zero
@@ -19,7 +19,7 @@ POOLED_SIGMA = "pooled_sigma"
 FIRST_REPORTS = ("shortfall", "filling_time")
 
 
-def requests_of(spec: StudySpec) -> list[Request]:
+def requests_of(spec: Spec) -> list[Request]:
     """What the loader must find."""
     if not spec.observe:
         raise FracfitError(
@@ -41,36 +41,38 @@ def implied_parameters(name: str, spec: ObserveSpec, data: Dataset | None) -> di
     if noise.spread and getattr(spec, noise.spread) is None:
         largest = float(np.abs(data.series[name].values).max(initial=0)) if data else 0.0
         bounds = noise.default_bounds(largest or 1.0)
-        implied[implied_name(noise.spread, name)] = _estimated(bounds, f"{noise.spread} of {name}")
+        implied[implied_name(noise.spread, name)] = estimated(*bounds, meaning=f"{noise.spread} of {name}")
     if spec.correlation is True:
         meaning = f"correlation of successive errors in {name}"
-        implied[implied_name("correlation", name)] = _estimated(CORRELATION_BOUNDS, meaning, start=0.0)
+        implied[implied_name("correlation", name)] = estimated(*CORRELATION_BOUNDS, start=0, meaning=meaning)
     if spec.first_reports == "incomplete":
         shortfall, time = (implied_name(role, name) for role in FIRST_REPORTS)
         meaning = f"minus the log of the share of {name} that was reported at the start"
-        implied[shortfall] = _estimated((-6.0, 14.0), meaning, start=1.0, prior="normal(1, 2.5)")
+        implied[shortfall] = estimated(-6, 14, start=1, prior=normal(1, 2.5), meaning=meaning)
         meaning = f"days in which the shortfall of {name} shrinks by a factor of e"
-        implied[time] = _estimated((0.4, 15.0), meaning, start=2.5, prior="lognormal(0.9, 0.5)")
+        implied[time] = estimated(0.4, 15, start=2.5, prior=lognormal(0.9, 0.5), meaning=meaning)
     if spec.weekday and data and len(set(data.series[name].end % 7)) < 2:
         raise FracfitError(f"{name} is reported weekly, so it shows no weekday effects. Remove weekday = true.")
     for day in WEEKDAYS if spec.weekday else ():
         meaning = f"log reporting factor of {name} on {day.title()}"
-        implied[implied_name(day, name)] = _estimated((-3.0, 3.0), meaning, start=0.0, prior="normal(0, 0.5)")
+        implied[implied_name(day, name)] = estimated(-3, 3, start=0, prior=normal(0, 0.5), meaning=meaning)
     return implied
 
 
-def implied_by_least_squares(spec: StudySpec, data: Dataset | None) -> dict[str, ParameterSpec]:
+def implied_by_least_squares(spec: Spec, data: Dataset | None) -> dict[str, ParameterSpec]:
+    if not spec.least_squares:
+        return {}
     series = {name: data.series[name].values for name in spec.observe} if data else {}
-    sizes = [np.abs(values).max(initial=0) * spec.observe[name].weight ** 0.5 for name, values in series.items()]
+    sizes = [np.abs(values).max(initial=0) * (spec.observe[name].weight or 1) ** 0.5 for name, values in series.items()]
     bounds = NOISES["normal"].default_bounds(float(max(sizes, default=0)) or 1.0)
-    return {POOLED_SIGMA: _estimated(bounds, "root of the mean weighted squared error")} if spec.least_squares else {}
+    return {POOLED_SIGMA: estimated(*bounds, meaning="root of the mean weighted squared error")}
 
 
 def observation(name: str, spec: ObserveSpec, scope: Scope, data: Dataset | None) -> Observation:
     def constant(key: str, implied: bool) -> Expr | None:
-        text = implied_name(key, name) if implied else getattr(spec, key)
+        expr = symbol(implied_name(key, name)) if implied else getattr(spec, key)
         where = f"[observe.{name}] {key}"
-        return None if text is None or text is False else scope.constant(parse(text, where), where)
+        return scope.constant(expr, where) if expr else None
 
     kind, spread = _kind(name, spec), _noise(name, spec).spread
     reading = kind if spec.difference is None else "difference"
@@ -81,7 +83,7 @@ def observation(name: str, spec: ObserveSpec, scope: Scope, data: Dataset | None
     is_filling, (mean, sd) = spec.first_reports == "incomplete", spec.backfill or (0, 0)
     return Observation(
         kind=kind,
-        mean=scope.varying(parse(getattr(spec, reading), where), where),
+        mean=scope.varying(spec.mean, where),
         noise=spec.noise,
         spread=constant(spread, getattr(spec, spread) is None) if spread else None,
         correlation=constant("correlation", spec.correlation is True),
@@ -96,12 +98,8 @@ def observation(name: str, spec: ObserveSpec, scope: Scope, data: Dataset | None
     )
 
 
-def _estimated(bounds: tuple[float, float], meaning: str, **more: Any) -> ParameterSpec:
-    return ParameterSpec(bounds=bounds, meaning=meaning, **more)
-
-
 def _kind(name: str, spec: ObserveSpec) -> Any:
-    if sum(getattr(spec, key) is not None for key in READINGS) != 1:
+    if len(spec.readings) != 1:
         raise FracfitError(
             f"[observe.{name}] needs either flow (counted over each interval) or level (read at its end), not both. "
             "In their place, difference takes a level's change over each interval."

@@ -2,21 +2,19 @@
 
 import datetime as dt
 import math
-import re
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from fracfit._errors import FracfitError, suggest
 from fracfit._loaders.dataset import Dataset
 from fracfit._models.expression import Expr, evaluate
-from fracfit._models.parser import parse
 from fracfit._study.clock import Clock, time_range
-from fracfit._study.drift import check_form
-from fracfit._study.priors import parse_prior
-from fracfit._study.schema import ParameterSpec
+from fracfit._study.drift import ESTIMATE
+from fracfit._study.formulas import text_of
+from fracfit._study.priors import LOG_UNIFORM, UNIFORM, truncated
+from fracfit._study.spec import ParameterSpec
 from fracfit._study.study import Parameter
 
 _SCALES_WITHOUT_DATA = {"window": 120.0, "first_time": 1.0, "largest_value": 1.0, "smallest_value": 0.01}
@@ -34,14 +32,13 @@ class ParameterTable:
 
     def __post_init__(self) -> None:
         for name, spec in self.specs.items():
-            check_form(name, spec)
-            _check_form(name, spec)
-            if isinstance(spec.value, str) and not _is_date(spec.value):
-                formula = parse(spec.value, f"[parameters] {name}")
-                if formula.names:
-                    self.definitions[name] = formula
-                    continue
-            if spec.value is not None:
+            if spec.first_row:
+                raise FracfitError(
+                    f"{name} is read from the first row of {spec.first_row}. Add a [data] table, or set {name}."
+                )
+            if spec.formula:
+                self.definitions[name] = spec.formula
+            elif spec.value is not None:
                 self.fixed[name] = self._number(spec.value, name)
 
     @property
@@ -55,7 +52,7 @@ class ParameterTable:
     def parameter(self, name: str, is_order: bool) -> Parameter:
         spec = self.specs[name]
         if spec.bounds is None:
-            return Parameter(self.fixed[name], None, spec.meaning, spec.unit, _is_date(spec.value))
+            return Parameter(self.fixed[name], None, spec.meaning, spec.unit, isinstance(spec.value, dt.date))
         low, high = (self._number(bound, f"a bound of {name}") for bound in spec.bounds)
         if not low < high or not math.isfinite(high - low):
             raise FracfitError(
@@ -63,14 +60,15 @@ class ParameterTable:
                 f"To fix it, write {name} = {low:g}."
             )
         start = None if spec.start is None else self._number(spec.start, f"the start of {name}")
-        if start is not None and isinstance(spec.start, str) and not _is_date(spec.start):
+        if start is not None and isinstance(spec.start, Expr) and (spec.start.text or spec.start.op != "number"):
             start = min(max(start, low), high)  # a formula cannot foresee every population and window
         if start is not None and not low <= start <= high:
             raise FracfitError(f"The start of {name}, {start:g}, is outside its bounds [{low:g}, {high:g}]. Move it.")
-        is_date = any(map(_is_date, spec.bounds))
-        default = "loguniform" if low > 0 and not is_order and not is_date else "uniform"
-        default = spec.prior_with_drift or default if any(other.drift for other in self.specs.values()) else default
-        return Parameter(start, parse_prior(spec.prior or default, low, high, name), spec.meaning, spec.unit, is_date)
+        is_date = any(isinstance(bound, dt.date) for bound in spec.bounds)
+        prior = LOG_UNIFORM if low > 0 and not is_order and not is_date else UNIFORM
+        if any(other.drift for other in self.specs.values()):
+            prior = spec.prior_with_drift or prior
+        return Parameter(start, truncated(spec.prior or prior, low, high, name), spec.meaning, spec.unit, is_date)
 
     @cached_property
     def _scales(self) -> dict[str, float]:
@@ -84,42 +82,32 @@ class ParameterTable:
         times = {"window": float(self.clock.t(window)), "first_time": float(self.clock.t(first))}
         return times | {"largest_value": float(sizes.max()), "smallest_value": float(sizes.min())}
 
-    def _number(self, value: Any, where: str) -> float:
-        if _is_date(value):
+    def _number(self, value: Expr | dt.date, where: str) -> float:
+        if isinstance(value, dt.date):
             return self._day(value, where)
-        formula = parse(value, where)
-        known = self._scales | self.fixed
-        for name in sorted(formula.names - known.keys()):
+        known = self._scales | self.fixed if value.names else {}
+        for name in sorted(value.names - known.keys()):
             raise FracfitError(f"{where} uses {name!r}, which is not a fixed number. {suggest(name, known)}")
-        result = float(evaluate(formula, known))
+        result = float(evaluate(value, known))
         if not math.isfinite(result):
-            raise FracfitError(f"{where}, {value!r}, is not a finite number. Correct it.")
+            raise FracfitError(f"{where}, {text_of(value)!r}, is not a finite number. Correct it.")
         return result
 
-    def _day(self, value: Any, where: str) -> float:
+    def _day(self, date: dt.date, where: str) -> float:
         if self.clock.start is None:
             raise FracfitError(
                 f"{where} is a date, but the study has no start date. Give a number of {self.clock.unit}s instead."
             )
-        try:
-            return float(self.clock.t((dt.date.fromisoformat(str(value).strip()) - self.clock.start).days))
-        except ValueError:
-            raise FracfitError(f"{where}, {value}, is not a date. Write it as 2020-03-09.") from None
+        return float(self.clock.t((date - self.clock.start).days))
 
 
-def _is_date(value: Any) -> bool:
-    return isinstance(value, dt.date) or bool(re.fullmatch(r"\s*\d{4}-\d\d-\d\d\s*", str(value)))
-
-
-def _check_form(name: str, spec: ParameterSpec) -> None:
-    if spec.first_row and spec.value is None and spec.bounds is None:
-        raise FracfitError(f"{name} is read from the first row of {spec.first_row}. Add a [data] table, or set {name}.")
-    given = [key for key in ("value", "bounds", "column", "first_row") if getattr(spec, key) is not None]
-    if (
-        len(given) != 1
-        or (not spec.bounds and (spec.start is not None or spec.prior or spec.prior_with_drift))
-        or spec.column == ""
-    ):
+def check_form(name: str, spec: ParameterSpec) -> None:
+    """That a user's entry is of one kind."""
+    if spec.drift and spec.bounds is None:
+        raise FracfitError(f"{name} is not estimated, so it cannot drift. Write {ESTIMATE.format(name)}.")
+    kinds = [kind for kind in (spec.value, spec.bounds, spec.column, spec.first_row) if kind is not None]
+    lacks_bounds = not spec.bounds and (spec.start or spec.prior or spec.prior_with_drift)
+    if len(kinds) != 1 or kinds == [""] or lacks_bounds:
         raise FracfitError(
             f"[parameters] {name} should be fixed ({name} = 0.5), estimated ({name} = {{ bounds = [low, high] }}, "
             f'which may have a start and a prior), or read from the data ({name} = {{ column = "NAME" }}, or '

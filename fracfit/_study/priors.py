@@ -95,26 +95,57 @@ class Prior:
         return _FAMILIES[self.family].distribution(stats, self.low, self.high, *self.arguments)
 
 
-@lru_cache(maxsize=256)  # each variation of a study is parsed anew, and scipy takes a millisecond for a distribution
-def parse_prior(text: str, low: float, high: float, name: str) -> Prior:
+@dataclass(frozen=True)
+class PriorSpec:
+    """A prior as it is stated, before it is truncated."""
+
+    family: str
+    arguments: tuple[float, ...] = ()
+
+    def __str__(self) -> str:
+        numbers = ", ".join(repr(float(argument)).removesuffix(".0") for argument in self.arguments)
+        return f"{self.family}({numbers})" if numbers else self.family
+
+
+UNIFORM = PriorSpec("uniform")
+LOG_UNIFORM = PriorSpec("loguniform")
+
+
+def normal(mean: float, sd: float) -> PriorSpec:
+    return PriorSpec("normal", (float(mean), float(sd)))
+
+
+def lognormal(mean: float, sd: float) -> PriorSpec:
+    """With the mean and the standard deviation of the logarithm."""
+    return PriorSpec("lognormal", (float(mean), float(sd)))
+
+
+def parse_prior(text: str, where: str) -> PriorSpec:
     found = re.fullmatch(r"([\w-]+)\s*(?:\((.*)\))?", text.strip().lower())
     kind = re.sub("[-_]", "", found[1]) if found else text
+    what = f"{where[:1].upper()}{where[1:]}, {text!r},"
     if not found or kind not in _FAMILIES:
-        raise FracfitError(f"The prior of {name}, {text!r}, is not known. {suggest(kind, _FAMILIES)}")
-    family = _FAMILIES[kind]
+        raise FracfitError(f"{what} is not known. {suggest(kind, _FAMILIES)}")
+    labels = _FAMILIES[kind].arguments
     arguments = _numbers(found[2] or "")
-    if len(arguments) != len(family.arguments) or not all(
-        abs(value) < 1e100 and (value > 0 or label == "mean")
-        for label, value in zip(family.arguments, arguments, strict=True)
+    if len(arguments) != len(labels) or not all(
+        abs(value) < 1e100 and (value > 0 or label == "mean") for label, value in zip(labels, arguments, strict=True)
     ):
-        form = f"{kind}({', '.join(family.arguments)})" if family.arguments else kind
-        raise FracfitError(f"The prior of {name}, {text!r}, should read {form}, with every spread and rate above 0.")
-    if low < family.support[0] or high > family.support[1] or (kind == "loguniform" and low == 0):
+        form = f"{kind}({', '.join(labels)})" if labels else kind
+        raise FracfitError(f"{what} should read {form}, with every spread and rate above 0.")
+    return PriorSpec(kind, arguments)
+
+
+@lru_cache(maxsize=1024)  # each variation of a study is built anew, and scipy takes a millisecond for a distribution
+def truncated(stated: PriorSpec, low: float, high: float, name: str) -> Prior:
+    kind = stated.family
+    least, most = _FAMILIES[kind].support
+    if low < least or high > most or (stated == LOG_UNIFORM and low == 0):
         raise FracfitError(f"The {kind} prior of {name} does not cover [{low:g}, {high:g}]. Change one of the two.")
-    prior = Prior(kind, arguments, low, high)
+    prior = Prior(kind, stated.arguments, low, high)
     with np.errstate(all="ignore"):
-        if arguments and not prior.mass > 1e-12:
-            raise FracfitError(f"The prior of {name}, {text!r}, has no weight within its bounds. Change one of them.")
+        if stated.arguments and not prior.mass > 1e-12:
+            raise FracfitError(f"The prior of {name}, '{stated}', has no weight within its bounds. Change one of them.")
     return prior
 
 

@@ -1,25 +1,20 @@
-"""A study's document read as an SEIR model, and rewritten: with a chain of stages, or with unlimited susceptibles."""
+"""A spec read as an SEIR model, from what its equations do and not from how they are spelt.
+
+Each equation is multiplied out, with its formulas written in. What is proportional to a state alone is then a flow out
+of that state, whether it was written `sigma*E`, `E/latent` or `0.25*E`.
+"""
 
 import math
-import re
 from contextlib import suppress
-from copy import deepcopy
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property
 
 from fracfit._errors import FracfitError
-from fracfit._loaders.dataset import Dataset
-from fracfit._models.expression import SWITCHES, ZERO, Expr, apply, symbol
-from fracfit._models.parser import parse
+from fracfit._models.analysis.terms import Product, Terms, alone, collect, expand, involving, negated, numerator_names
+from fracfit._models.expression import Expr, apply, evaluate, names_in, number, symbol
 from fracfit._study.drift import transmission_rate
-from fracfit._study.formulas import addends, factors, replaced, text_of
-from fracfit._study.layers import Document
-from fracfit._study.schema import READINGS
-from fracfit._study.stages import Chain, GenerationTime
-
-INFECTIONS, MEAN = "infections", "generation_mean"
-_START, _RATIO = "initial_R", "stage_ratio"
-_DEEPEST = 30  # of formulas within formulas
+from fracfit._study.formulas import addends, summed, text_of, written
+from fracfit._study.spec import ParameterSpec, Spec
 
 
 class NotSeir(FracfitError):
@@ -27,261 +22,180 @@ class NotSeir(FracfitError):
 
 
 @dataclass(frozen=True)
+class Rate:
+    """The rate at which each person makes a move. `terms` have every formula written in."""
+
+    spec: Spec
+    terms: Terms
+
+    @cached_property
+    def expr(self) -> Expr:
+        """By the name that the study has for it, if any."""
+        for name in self.spec.formulas:
+            with suppress(FracfitError):  # a formula that nothing uses need not be sound
+                if terms_of(self.spec, symbol(name)) == self.terms:
+                    return symbol(name)
+        return written(self.terms)
+
+    @property
+    def names(self) -> frozenset[str]:
+        return written(self.terms).names - {self.spec.order}
+
+    @property
+    def value(self) -> float:
+        """At order 1, with an estimated parameter at its start."""
+        value = self.at({name: _typical(self.spec, name) for name in self.names})
+        if not 0 < value < math.inf:
+            raise NotSeir(f"its rate {text_of(self.expr)} is not a constant above 0")
+        return value
+
+    def at(self, values: dict[str, float]) -> float:
+        return float(evaluate(written(self.terms), values | {self.spec.order: 1.0}))
+
+    @cached_property
+    def parameter(self) -> tuple[str, int] | None:
+        """The one parameter that sets it: with 1 if the rate is proportional to that, and -1 if to its inverse."""
+        if len(self.names) != 1:
+            return None
+        (name,) = self.names
+        for power in (1, -1):
+            if math.isclose(self.at({name: 2.0}), 2.0**power * self.at({name: 1.0})):
+                return name, power
+        return None
+
+
+@dataclass(frozen=True)
 class Seir:
-    """E' = inflow - sigma E - losses, and I' = sigma E - gamma I - losses, under whatever names.
+    """E' = inflow - onset E - loss E, and I' = onset E - removal I - loss I. The `loss`, as by death, may be none."""
 
-    The `losses` are E's, such as deaths, and may be none.
-    """
-
-    document: Document
+    spec: Spec
     latent: str
     infectious: str
-    sigma: str
-    gamma: str
-    inflow: Expr
-    losses: tuple[Expr, ...]
+    onset: Rate
+    removal: Rate
+    loss: Rate
+    inflow_terms: Terms
 
     @classmethod
-    def of(cls, document: Document) -> "Seir":
-        equations, infected = document.get("equations", {}), document.get("infected", [])
-        if len(infected) != 2 or not set(infected) <= equations.keys() & document.get("initial", {}).keys():
+    def of(cls, spec: Spec) -> "Seir":
+        if len(spec.infected) != 2 or not set(spec.infected) <= spec.equations.keys() & spec.initial.keys():
             raise NotSeir("its list `infected` is not one exposed and one infectious state")
-        if document.get("space") or document.get("orders"):
+        if spec.space or spec.orders:
             raise NotSeir("it has [space] or [orders]")
-        for e, i in (infected, infected[::-1]):
-            gains, exits = _terms(document, e, True), _terms(document, e, False)
-            onsets = [_rate(term, e) for term in _terms(document, i, True)]
-            losses = [term for term in exits if _rate(term, e) not in onsets]
-            shared = [term.substitute({e: symbol(i)}) for term in losses]
-            removals = [_rate(term, i) for term in _terms(document, i, False) if term not in shared]
-            if len(gains) == len(onsets) == len(removals) == len(exits) - len(losses) == 1 and all(onsets + removals):
-                return cls(document, e, i, onsets[0], removals[0], gains[0], tuple(losses))
-        raise NotSeir("its equations do not read E = INFECTIONS - sigma*E and I = sigma*E - gamma*I")
+        for latent, infectious in (spec.infected, spec.infected[::-1]):
+            if found := cls._read(spec, latent, infectious):
+                return found
+        raise NotSeir(
+            "its infected do not pass from a state in which they infect nobody to one in which they do, and leave each "
+            "in proportion to their number"
+        )
+
+    @classmethod
+    def _read(cls, spec: Spec, latent: str, infectious: str) -> "Seir | None":
+        of_latent, inflow = split(spec, terms_of(spec, spec.equations[latent]), latent)
+        onset, others = split(spec, terms_of(spec, spec.equations[infectious]), latent)
+        of_infectious, others = split(spec, others, infectious)
+        infecting = {name for product in inflow for name in numerator_names(product)}
+        if others or not (onset and of_infectious) or infecting & {latent, infectious} != {infectious}:
+            return None
+        loss = negated(collect([*of_latent.items(), *onset.items()]))
+        exits = negated(of_infectious)
+        is_shared = all(exits.get(product, 0) >= coefficient for product, coefficient in loss.items())
+        removal = collect([*exits.items(), *negated(loss).items()]) if is_shared else exits
+        if any(coefficient < 0 for coefficient in loss.values()):
+            return None
+        if not all(max(rate.values(), default=0) > 0 for rate in (onset, removal)):
+            return None
+        return cls(spec, latent, infectious, Rate(spec, onset), Rate(spec, removal), Rate(spec, loss), inflow)
+
+    @cached_property
+    def inflow(self) -> Expr:
+        """New infections: as they were written, if they stand apart in the equation."""
+        parts = addends(self.spec.equations[self.latent])
+        gains = summed(part for part in parts if not split(self.spec, terms_of(self.spec, part[0]), self.latent)[0])
+        return gains if terms_of(self.spec, gains) == self.inflow_terms else written(self.inflow_terms)
 
     @property
-    def onset(self) -> Expr:
-        return apply("*", symbol(self.sigma), symbol(self.latent))
-
-    @property
-    def rates(self) -> tuple[float, float]:
-        """sigma and gamma, or an estimated one's start."""
-        entries = [self.document.get("parameters", {}).get(name, {}) for name in (self.sigma, self.gamma)]
-        sigma, gamma = (entry.get("value", entry.get("start")) for entry in entries)
-        if not all(isinstance(rate, int | float) and rate > 0 for rate in (sigma, gamma)):
-            raise NotSeir(f"its rates {self.sigma} and {self.gamma} are not both plain numbers above 0")
-        return sigma, gamma
+    def rate_names(self) -> frozenset[str]:
+        """The parameters and the formulas that set the two stays."""
+        formulas = names_in([self.onset.expr, self.removal.expr]) - {self.spec.order}
+        return formulas | self.onset.names | self.removal.names
 
     @property
     def transmission(self) -> str:
         """The parameter to which new infections are proportional."""
         with suppress(FracfitError):
-            return transmission_rate(self.document, "The model")
-        parameters = self.document["parameters"]
-        for name in (self.document.get("transmission"), *(part.name for part, times in factors(self.inflow) if times)):
-            if "bounds" in (entry := parameters.get(name, {})) or isinstance(entry.get("value"), int | float):
-                return str(name)
+            return transmission_rate(self.spec, "The model")
+        numbers = [name for name, entry in self.spec.parameters.items() if not (entry.formula or entry.column)]
+        if self.spec.transmission in numbers:
+            return str(self.spec.transmission)
+        factors = [name for name in numbers if all(alone(name) <= product for product in self.inflow_terms)]
+        for name in sorted(factors, key=lambda name: name not in self.spec.estimated):
+            if name not in self.rate_names:
+                return name
         raise NotSeir('it does not name its transmission rate, as transmission = "beta" does')
 
-    def as_infections(self, text: str | float, where: str) -> str | float:
-        """An expression with new infections in place of those who become infectious."""
-        if self.latent not in (expr := parse(text, where)).names:
-            return text
-        if self.latent in (expr := replaced(expr, self.onset, symbol(INFECTIONS))).names:
-            raise NotSeir(f"{where} uses {self.latent} other than in {text_of(self.onset)}")
-        return text_of(expr)
+    @property
+    def susceptible(self) -> list[str]:
+        """The states that lose the new infections."""
+        lost = negated(self.inflow_terms).items()
+        return [state for state, expr in self.spec.equations.items() if lost <= terms_of(self.spec, expr).items()]
 
-    def reproduction_at_start(self) -> str:
-        """New infections over removals in the model's own initial state, as a formula of the parameters."""
-        document, gamma = self.document, symbol(self.gamma)
-        parameters = document.get("parameters", {})
-        formulas = {n: parse(p["value"], n) for n, p in parameters.items() if isinstance(p.get("value"), str)}
-        columns = {name for name, entry in parameters.items() if "column" in entry}
-        varying = {*document["equations"], "t", *columns}
-        for _ in range(_DEEPEST):
-            varying |= {name for name, formula in formulas.items() if formula.names & varying}
-        inflow = self.inflow
-        for _ in range(_DEEPEST):
-            inflow = inflow.substitute({name: formulas[name] for name in varying & formulas.keys()})
-            if inflow.size > 1000:
-                break
-        if inflow.names & (columns | (varying & formulas.keys())) or any(n.op in SWITCHES for n in inflow.nodes()):
-            return f"{self.transmission}/{self.gamma}"
-        infectious = symbol(self.infectious)
-        each = replaced(inflow, infectious) if (infectious, True) in factors(inflow) else apply("/", inflow, infectious)
-        start = {state: parse(text, state) for state, text in document["initial"].items()} | {"t": ZERO}
-        return text_of(apply("/", each.substitute(start), gamma))
+    @property
+    def cases(self) -> list[str]:
+        """The series that count new cases."""
+        flows = {name: terms_of(self.spec, seen.flow) for name, seen in self.spec.observe.items() if seen.flow}
+        return [
+            name
+            for name, terms in flows.items()
+            if any(self.latent in numerator_names(product) or self.is_infection(product) for product in terms)
+        ]
 
+    def is_infection(self, product: Product) -> bool:
+        """Whether a term is a share of the new infections."""
+        return any(flow <= product for flow in self.inflow_terms)
 
-def _terms(document: Document, state: str, gained: bool) -> list[Expr]:
-    equation = parse(document["equations"][state], f"[equations] {state}")
-    return [term for term, is_added in addends(equation) if is_added == gained]
+    def share_of_cases(self, flow: Expr) -> Expr:
+        """The share of the cases that a flow counts, be it as they are infected or as they become infectious."""
+        terms = terms_of(self.spec, flow)
+        each, others = split(self.spec, terms, self.latent)
+        if others:
+            return written(expand(apply("/", written(terms), written(self.inflow_terms))))
+        if share := self.share_of_onset(each, is_observed=True):
+            return share
+        raise NotSeir(f"its flow {text_of(flow)} is no share of the new cases")
 
+    def share_of_onset(self, each: Terms, is_observed: bool) -> Expr | None:
+        """A rate for each of the exposed, over the rate of onset. None if it is another flow, such as to quarantine.
 
-def _rate(term: Expr, state: str) -> str:
-    """The r of a term that is r times the state, or else nothing."""
-    return replaced(term, symbol(state)).name if term.op == "*" and symbol(state) in term.args else ""
-
-
-def with_stages(seir: Seir, time: GenerationTime, chain: Chain, imports: str = "") -> Document:
-    """The exposed pass through stages, and all that counted new infectious people counts new infections.
-
-    `imports` are further infections that enter the chain.
-    """
-    document, count = deepcopy(seir.document), len(chain.shares)
-    stages = [f"{seir.latent}{j}" for j in range(1, count)]
-    for name in {*stages, INFECTIONS, MEAN, _START, _RATIO} & {*document["equations"], *document["parameters"]}:
-        raise NotSeir(f"it already uses the name {name}")
-    for name, entry in document["parameters"].items():
-        if isinstance(entry.get("value"), str):
-            entry["value"] = seir.as_infections(entry["value"], f"[parameters] {name}")
-    _observe_infections(seir, document)
-    states = [*stages, seir.infectious]
-    equations = _stage_equations(seir, states, chain, f"({INFECTIONS} + {imports})" if imports else INFECTIONS)
-    others = {
-        state: text if state in (seir.latent, seir.infectious) else seir.as_infections(text, f"[equations] {state}")
-        for state, text in document["equations"].items()
-    }
-    document["equations"] = _in_place_of(seir, others, equations)
-    document["initial"] = _in_place_of(seir, document["initial"], _steady_growth(seir, states, chain))
-    _take_from_susceptible(seir, document, stages)
-    for key in document.keys() & {"infected", "people"}:
-        document[key] = [new for name in document[key] for new in (stages if name == seir.latent else [name])]
-    labels = document.get("labels", {})
-    if label := labels.pop(seir.latent, None):
-        labels |= {stage: f"{label[:100]}, stage {j}" for j, stage in enumerate(stages, 1)}
-    if entry := document["parameters"].get(document["initial"][seir.infectious]):
-        entry["meaning"] = "infectious at the start"
-    document["parameters"] |= _stage_parameters(seir, time, chain)
-    return document
+        Any such rate that is observed is a share. Elsewhere it must contain the onset, by its name or as a number.
+        """
+        if self.onset.names:
+            share = written(expand(apply("/", written(each), written(self.onset.terms))))
+            if share.names.isdisjoint(self.onset.names):
+                return share
+        terms = expand(apply("/", written(each), number(self.onset.value)))
+        is_whole = all(math.isclose(abs(coefficient), 1) for coefficient in terms.values())
+        return (
+            written(terms) if (is_observed or is_whole) and written(terms).names.isdisjoint(self.rate_names) else None
+        )
 
 
-def _observe_infections(seir: Seir, document: Document) -> None:
-    for name, table in document.get("observe", {}).items():
-        for reading in table.keys() & set(READINGS):
-            table[reading] = seir.as_infections(table[reading], f"[observe.{name}]")
-            if seir.infectious in parse(table[reading], name).names:
-                raise NotSeir(f"it observes {seir.infectious}, whose duration a generation time does not give")
+def terms_of(spec: Spec, expr: Expr) -> Terms:
+    return expand(spec.inlined(expr, "the equations"))
 
 
-def _in_place_of(seir: Seir, table: Document, stages: Document) -> Document:
-    """The stages stand where the exposed and the infectious stood."""
-    entries = (stages if name == seir.latent else {name: old} for name, old in table.items() if name != seir.infectious)
-    return reduce(dict.__or__, entries, {})
+def split(spec: Spec, terms: Terms, state: str) -> tuple[Terms, Terms]:
+    """The terms that are proportional to a state and have no other, for each person in it; and the rest."""
+    own = {product for product in terms if involving(product, spec.equations) == alone(state)}
+    each = {product - alone(state): coefficient for product, coefficient in terms.items() if product in own}
+    return each, {product: coefficient for product, coefficient in terms.items() if product not in own}
 
 
-def _stage_equations(seir: Seir, states: list[str], chain: Chain, arriving: str) -> dict[str, str]:
-    equations = {}
-    for j, (state, share) in enumerate(zip(states, reversed(chain.shares), strict=True)):
-        gains = [arriving if share == 1 else f"{share:.6g}*{arriving}"] * (share > 0)
-        gains += [f"{seir.sigma}*{states[j - 1]}"] * (j > 0)
-        losses = [text_of(loss.substitute({seir.latent: symbol(state)})) for loss in seir.losses]
-        leaving = f"{seir.gamma if state == seir.infectious else seir.sigma}*{state}"
-        equations[state] = " - ".join([" + ".join(gains), leaving, *losses])
-    return equations
-
-
-def _steady_growth(seir: Seir, states: list[str], chain: Chain) -> Document:
-    """The stages as steady growth leaves them, so that a series may begin in mid-epidemic.
-
-    With u = 1 + growth/rate, the stage j before the last holds, relative to the last, u^j times the sum over i >= j of
-    share_i u^-i, over the same sum for all i.
-    """
-    first = seir.document["initial"][seir.infectious]
-    terms = {i: f"{share:.6g}" + f"/{_power(i)}" * (i > 0) for i, share in enumerate(chain.shares) if share}
-
-    def stage(j: int) -> str:
-        later = " + ".join(term for i, term in terms.items() if i >= j)
-        part = "" if j <= min(terms) else f"*({later})/({' + '.join(terms.values())})"
-        return text_of(parse(f"({first})*{_power(j)}{part}", "[initial]"))
-
-    return {state: stage(j) if (j := len(states) - 1 - place) else first for place, state in enumerate(states)}
-
-
-def _power(exponent: int) -> str:
-    return _RATIO if exponent == 1 else f"{_RATIO}^{exponent}"
-
-
-def _take_from_susceptible(seir: Seir, document: Document, stages: list[str]) -> None:
-    """So that the people add up as they did."""
-    initial, old = document["initial"], seir.document["initial"]
-    for state in (state for state in old if state in document["equations"] and state != seir.infectious):
-        if seir.inflow in _terms(seir.document, state, False):
-            initial[state] = " - ".join([f"{old[state]} + {old[seir.latent]}", *(initial[name] for name in stages)])
-
-
-def _stage_parameters(seir: Seir, time: GenerationTime, chain: Chain) -> Document:
-    unit, passed = seir.document.get("time_unit", "day"), f"{chain.passed:.6g}"
-    mean: Document = {"value": round(time.mean, 6)}
-    if time.se:
-        bounds = [max(time.mean - 3 * time.se, time.mean / 4), time.mean + 3 * time.se]
-        mean = {"bounds": bounds, "start": time.mean, "prior": f"normal({time.mean:g}, {time.se:g})"}
-    rate = {"value": f"{passed}/{MEAN}", "unit": f"1/{unit}^alpha"}
-    # The growth rate at R is that of a gamma distribution with the chain's variance.
-    shape = chain.passed**2 / (sum(j * (j + 1) * w for j, w in enumerate(chain.shares, 1)) - chain.passed**2)
-    ratio = f"{_START}^(1/{shape:.6g})"
-    return {
-        MEAN: mean | {"meaning": "mean generation time", "unit": f"{unit}s"},
-        seir.sigma: rate | {"meaning": "rate at which the exposed leave each stage"},
-        seir.gamma: rate | {"meaning": "removal rate"},
-        INFECTIONS: {"value": text_of(seir.inflow), "meaning": "new infections"},
-        _START: {"value": seir.reproduction_at_start(), "meaning": "reproduction number before the start"},
-        _RATIO: {
-            "value": ratio if f"{shape:.6g}" == passed else f"1 + {shape / chain.passed:.6g}*({ratio} - 1)",
-            "meaning": "each stage over the next, at the start",
-        },
-    }
-
-
-def scaled(entry: Document, factor: float) -> Document:
-    """A parameter's entry, for a value that is `factor` times as large."""
-
-    def times(number: float | str) -> float | str:
-        return f"{factor:.6g}*({number})" if isinstance(number, str) else float(f"{factor * number:.6g}")
-
-    def prior(text: str) -> str:
-        if found := re.fullmatch(r"\s*lognormal\(\s*(-?\d+\.?\d*)\s*,(.*)", text):
-            return f"lognormal({float(found[1]) + math.log(factor):.4g},{found[2]}"
-        if "(" in text:
-            raise NotSeir(f"the prior of its transmission rate, {text}, is not lognormal and cannot be rescaled")
-        return text
-
-    changes = {"value": times, "start": times, "prior": prior, "prior_with_drift": prior}
-    entry = {key: changes[key](old) if key in changes else old for key, old in entry.items()}
-    return entry | {"bounds": list(map(times, entry["bounds"]))} if "bounds" in entry else entry
-
-
-def with_unlimited_susceptibles(seir: Seir, size: str, data: Dataset) -> Document:
-    """Without S, the removed and the population `size`. The states then count only the cases that get reported."""
-    document, infected = deepcopy(seir.document), (seir.latent, seir.infectious)
-    equations, parameters = document["equations"], document["parameters"]
-    pools = [state for state in equations if _terms(document, state, False) == [seir.inflow]]
-    if len(pools) != 1 or _terms(document, pools[0], True) or seir.losses:
-        raise NotSeir("its susceptible do not only fall by infection")
-    share = apply("/", symbol(pools[0]), symbol(size))
-    equations[seir.latent] = text_of(replaced(parse(equations[seir.latent], seir.latent), share))
-    gone = {*pools, *(s for s in equations if s not in infected and not _terms(document, s, False))}
-    for key in document.keys() & {"equations", "initial", "labels"}:
-        document[key] = {name: entry for name, entry in document[key].items() if name not in gone}
-    if "people" in document:
-        document["people"] = [name for name in document["people"] if name not in gone]
-    flows = [parse(table.get("flow", 0), name) for name, table in document.get("observe", {}).items()]
-    if len(flows) != 1 or seir.latent not in flows[0].names:
-        raise NotSeir("it observes more than new cases")
-    for name in replaced(flows[0], seir.onset).names & {n for n, entry in parameters.items() if "bounds" in entry}:
-        document["observe"][next(iter(document["observe"]))]["flow"] = text_of(replaced(flows[0], symbol(name)))
-    if (first := parse(document["initial"][seir.infectious], seir.infectious).name) in parameters:
-        parameters[first] |= _first_cases(data, parameters[first], size)
-    left = [*document["equations"].values(), *document["initial"].values(), *map(text_of, flows)]
-    left += [entry["value"] for entry in parameters.values() if isinstance(entry.get("value"), str)]
-    if any(parse(text, "an expression").names & {size, *gone} for text in left):
-        raise NotSeir("it needs the population for more than the susceptible share")
-    return document
-
-
-def _first_cases(data: Dataset, entry: Document, size: str) -> Document:
-    """Bounds and a start for the infectious at the start, from the counts in place of the population."""
-    if not any(size in parse(bound, "a bound").names for bound in entry.get("bounds", ()) if isinstance(bound, str)):
-        return {}
-    (series,) = data.series.values()
-    daily = series.values / (series.end - series.begin)
-    return {"bounds": [1e-3, round(1e3 * max(1.0, float(daily.max())))], "start": max(1, round(2 * daily[:5].mean()))}
+def _typical(spec: Spec, name: str) -> float:
+    """The value, the start, or the middle of the bounds. NaN if that is no plain number."""
+    entry = spec.parameters.get(name, ParameterSpec())
+    point = entry.value or entry.start
+    given = [point] if point else entry.bounds or []
+    numbers = [evaluate(one, {}) if isinstance(one, Expr) and not one.names else math.nan for one in given]
+    return float(sum(numbers) / len(numbers)) if numbers else math.nan

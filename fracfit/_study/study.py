@@ -1,6 +1,6 @@
 """A study in memory: a model, its parameters, and what is observed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,10 +13,11 @@ from fracfit._diagnostics import Diagnostic
 from fracfit._errors import FracfitError
 from fracfit._loaders.dataset import Dataset
 from fracfit._models.curve import Curve
-from fracfit._models.expression import Expr
+from fracfit._models.expression import Expr, number
 from fracfit._models.model import Model
 from fracfit._study.clock import Clock
-from fracfit._study.priors import Prior
+from fracfit._study.priors import Prior, PriorSpec
+from fracfit._study.spec import ParameterSpec, Settings, Spec, estimated
 
 
 @dataclass(frozen=True)
@@ -119,18 +120,18 @@ class Observation:
 class Study:
     """A model with its parameters and, if it is to be fitted, its data. Make one with `load_study`."""
 
+    # `build` derives the other fields from `spec`, so a study is changed by changing that, as `varied` does.
     name: str
     model: Model
     parameters: dict[str, Parameter]
     observations: dict[str, Observation]
     derived: dict[str, Expr]
     data: Dataset | None
-    document: dict[str, Any]
-    solver: str = "auto"
+    spec: Spec  # as it is stated, and saved
+    written_out: Spec  # the same with its settings and `rates_to_alpha` in its equations
     warnings: tuple[Diagnostic, ...] = ()
     begin: int = 0  # the day on which the equations, and their memory, start
     folder: Path | None = None  # where a relative data source starts from
-    time_unit: str = "day"
 
     def __repr__(self) -> str:
         states, free = ", ".join(self.model.states), ", ".join(self.free) or "nothing"
@@ -139,11 +140,35 @@ class Study:
 
     @property
     def title(self) -> str:
-        return self.document.get("title") or self.name
+        return self.spec.title or self.name
+
+    @property
+    def solver(self) -> str:
+        return self.spec.solver
+
+    @property
+    def time_unit(self) -> str:
+        return self.spec.time_unit
+
+    @property
+    def order(self) -> str:
+        """The parameter that is the order of every state that has none of its own."""
+        return self.spec.order
+
+    @property
+    def population(self) -> float | None:
+        """The value of the parameter that is the population, if there is one and it is fixed."""
+        parameter = self.parameters.get(self.spec.population_size)
+        return parameter.typical if parameter and not parameter.prior else None
+
+    @property
+    def settings(self) -> Settings:
+        """Those from which its equations and observations were written."""
+        return self.written_out.written_out
 
     @property
     def is_least_squares(self) -> bool:
-        return bool(self.document.get("least_squares"))
+        return self.spec.least_squares
 
     @property
     def free(self) -> tuple[str, ...]:
@@ -219,26 +244,79 @@ class Study:
     def covariate(self, name: str) -> Array:
         """A covariate's value on each day. With a `lead` it is read that much later, and past the data's end it is
         the mean of their last week."""
-        entry = self.document["parameters"][name]
-        values = self.dataset.covariates[entry["column"]].values
-        if not entry.get("lead"):
+        entry = self.written_out.parameters[name]
+        values = self.dataset.covariates[str(entry.column)].values
+        if not entry.lead:
             return values
         days = np.arange(len(values))
-        return np.interp(days + self.clock.days(entry["lead"]), days, values, right=values[-7:].mean())
+        return np.interp(days + self.clock.days(entry.lead), days, values, right=values[-7:].mean())
 
     def day_label(self, day: float) -> str:
         """The date of the day that begins at `day`, or its number when the data have no dates."""
         return self.clock.label(day)
 
-    def fixing(self, values: dict[str, float]) -> "Study":
-        """The same study with some parameters fixed."""
+    def spec_for(self, names: Iterable[str]) -> Spec:
+        """The spec in which to change some parameters: the stated one, unless writing it out changes them too."""
+        is_same = all(self.spec.parameters.get(name) == self.written_out.parameters.get(name) for name in names)
+        return self.spec if is_same else self.written_out
+
+    @cached_property
+    def explicit(self) -> Spec:
+        """A spec of this study that leaves nothing to work out: no formula in an equation, and none in a bound."""
+        spec, model = self.written_out, self.model
+        others = {name: entry for name, entry in spec.parameters.items() if entry.formula or entry.column}
+        return spec.but(
+            equations=model.equations,
+            initial=model.initial,
+            orders=model.orders,
+            people=[*model.people, *model.implied],
+            parameters={name: self._explicit(name) for name in self.parameters} | others,
+            observe={
+                name: seen.but(**dict.fromkeys(seen.readings, self.observations[name].mean))
+                for name, seen in spec.observe.items()
+            },
+        )
+
+    def _explicit(self, name: str) -> ParameterSpec:
+        parameter = self.parameters[name]
+        entry = self.entry(name)
+        if not parameter.prior:
+            return entry
+        if name not in self.written_out.parameters:
+            prior = PriorSpec(parameter.prior.family, parameter.prior.arguments)
+            return estimated(*parameter.bounds, parameter.value, prior, meaning=entry.meaning, unit=entry.unit)
+        ends = zip(entry.bounds or (), parameter.bounds, strict=True)
+        bounds = tuple(number(value) if isinstance(stated, Expr) else stated for stated, value in ends)
+        return entry.but(bounds=bounds, start=None if parameter.value is None else number(parameter.value))
+
+    def entry(self, name: str) -> ParameterSpec:
+        """A parameter as the written-out spec has it. One that is only implied there is given at its usual value."""
+        if name in self.written_out.parameters:
+            return self.written_out.parameters[name]
+        parameter = self.parameters[name]
+        return ParameterSpec(meaning=parameter.meaning, unit=parameter.unit).set_to(parameter.typical)
+
+    def fixing(self, values: Mapping[str, float]) -> "Study":
+        """The same study with some parameters fixed. Searches do this often, so nothing is built again."""
+        entries = {name: self.entry(name).held_at(value) for name, value in values.items()}
         fixed = {name: replace(self.parameters[name], value=float(v), prior=None) for name, v in values.items()}
-        return replace(self, parameters=self.parameters | fixed)
+        return self._with(entries, fixed)
 
     def steady(self) -> "Study":
         """The same study with every drifting parameter held at its level."""
         held = {name: replace(p, drift=None) for name, p in self.parameters.items() if p.drift}
-        return replace(self, parameters=self.parameters | held) if held else self
+        entries = {name: self.entry(name).but(drift=False) for name in held}
+        return self._with(entries, held)
+
+    def _with(self, entries: dict[str, ParameterSpec], parameters: dict[str, Parameter]) -> "Study":
+        if not entries:
+            return self
+        spec = self.spec_for(entries).with_parameters(entries)
+        written_out = self.written_out.with_parameters(entries)
+        return replace(self, spec=spec, written_out=written_out, parameters=self.parameters | parameters)
+
+    def solved_by(self, solver: str) -> "Study":
+        return replace(self, spec=self.spec.but(solver=solver), written_out=self.written_out.but(solver=solver))
 
     def classical(self) -> "Study":
         """The same study with every order that is a parameter fixed at 1."""

@@ -21,7 +21,7 @@ def running_totals(study: Study) -> list[str]:
     only gains, or the numbers are counts that level off, or the name says so. An instrument reads each value
     afresh, so a laboratory's rising curve, such as creep, is no total.
     """
-    told = study.document.get("data", {}).get("cumulative")
+    told = study.spec.source.cumulative
     levels = [name for name, series in study.dataset.series.items() if series.kind == "level" and len(series.values)]
     said = {name: told.get(name) if isinstance(told, dict) else None if told else told for name in levels}
     guessed = [] if study.clock.is_laboratory else [name for name in levels if _is_total(study, name)]

@@ -17,6 +17,7 @@ from fracfit._inference.optimum.optimise import Optimiser
 from fracfit._inference.order.curve import GRID, OrderProfile
 from fracfit._inference.order.pooled import Place, Pool
 from fracfit._objective.likelihood import Likelihood
+from fracfit._study.document import document_of
 
 CALIBRATION = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "calibration.py"))
 
@@ -101,7 +102,7 @@ def test_an_open_verdict_says_what_would_settle_it():
 def test_an_order_for_each_state(drift):
     orders = {name: {"bounds": [0.5, 1]} for name in ("qS", "qI", "qR")}
     study = outbreak("right model", 2)
-    document = study.document | {"orders": {"S": "qS", "I": "qI", "R": "qR"}}
+    document = document_of(study.spec) | {"orders": {"S": "qS", "I": "qI", "R": "qR"}}
     document["parameters"] = {name: p for name, p in document["parameters"].items() if name != "alpha"} | orders
     frame = pd.DataFrame({name: series.values for name, series in study.dataset.series.items()})
     result = fracfit.order(

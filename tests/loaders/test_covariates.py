@@ -7,7 +7,6 @@ import pytest
 import fracfit
 from fracfit._loaders.dataset import Request
 from fracfit._loaders.load import load
-from fracfit._loaders.spec import DataSpec
 from fracfit._runs.studies import study_text
 
 DAYS = pd.date_range("2021-03-01", periods=15)
@@ -45,7 +44,7 @@ def test_a_months_value_is_interpolated_from_its_middle(tmp_path):
 
 def test_a_table_that_ends_early_is_warned_of(tmp_path):
     study = decay(tmp_path, "date,dose\n2021-03-01,1\n2021-03-02,1\n2021-03-03,2\n")
-    data = load(DataSpec(**study.document["data"]), [Request("y", "level"), Request("dose", "covariate")], tmp_path)
+    data = load(study.spec.source, [Request("y", "level"), Request("dose", "covariate")], tmp_path)
     assert [warning.code for warning in data.warnings] == ["covariate_ends_early"]
     assert doses(study, 15)[-1] == pytest.approx(2, abs=1e-5)
 

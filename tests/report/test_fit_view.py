@@ -2,7 +2,6 @@
 
 import datetime as dt
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -26,6 +25,7 @@ from fracfit._report.fit.tables import estimates_table, models_table
 from fracfit._report.page import Listing, Picture, Table
 from fracfit._results.fit import Estimate, Interval, Marginal, Mode, OrderStatement, Sampler
 from fracfit._results.posterior import central
+from fracfit._study.build import varied
 from fracfit._study.files import MODELS
 
 SERIES = "$x_$ <b>"
@@ -348,7 +348,7 @@ def test_the_methods_say_what_was_done_and_every_citation_resolves(fit):
 
 def test_a_runs_own_text_cannot_add_a_command_or_an_entry(fit):
     text = r"} @misc{x, \input{y} 100%"
-    study = replace(fit.study, document=fit.study.document | {"citation": text, "labels": {"beta": text}})
+    study = varied(fit.study, fit.study.spec.but(citation=text, labels={"beta": text}))
     files = methods(changed(fit, study=study, versions={"fracfit": text}))
     assert r"\input" not in "".join(files.values())
     assert not re.search(r"(?<!\\)%", "".join(files.values()))
@@ -358,4 +358,4 @@ def test_a_runs_own_text_cannot_add_a_command_or_an_entry(fit):
 
 @pytest.mark.parametrize("model", [path.stem for path in MODELS.glob("*.toml")])
 def test_each_built_in_model_has_its_paper_in_the_bibliography(model):
-    assert work_of(fracfit.load_study(model).document["citation"])
+    assert work_of(fracfit.load_study(model).spec.citation)

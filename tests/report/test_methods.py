@@ -15,15 +15,17 @@ from fracfit._report import methods
 from fracfit._report.citing import cited_paragraphs
 from fracfit._report.labels import Labels
 from fracfit._report.page import Listing
-from fracfit._study.schema import DriftSpec, ObserveSpec, ParameterSpec, SpaceSpec, StudySpec
+from fracfit._study.spec import DriftSpec, ObserveSpec, ParameterSpec, SpaceSpec, Spec
 
-TABLES = {"": StudySpec, "parameters": ParameterSpec, "drift": DriftSpec, "observe": ObserveSpec}
+TABLES = {"": Spec, "parameters": ParameterSpec, "drift": DriftSpec, "observe": ObserveSpec}
 TABLES |= {"space": SpaceSpec, "data": DataSpec}
 IRRELEVANT = {
     "format title description labels parameters.meaning parameters.unit": "only words",
     "model preset presets rename written_out": "resolved into the other keys",
     "data observe parameters space": "tables, whose keys are tested",
     "transmission": "names the rate that --drift acts on; the drift itself is described",
+    "order": "names a parameter, which the equations show",
+    "reported_share": "only a warning uses it",
     "people": "only the diagram and the check of conservation use it",
     "forecast_window": "not used by a fit",
     "parameters.start": "one start among many of a global search",
@@ -47,6 +49,7 @@ DESCRIBED = {
     "orders": ({}, {"orders.R": 1}),
     "derived": ({}, {"derived.stay": "1/gamma"}),
     "generation_time": ({"generation_time": [6, 3]}, {"generation_time": [6, 3.1]}),
+    "rescale_transmission": ({"generation_time": [6, 3]}, {"rescale_transmission": False}),
     "disease": ({"generation_time": [2.6, 1.5]}, {"generation_time": None, "disease": "influenza"}),
     "delay": ({"delay": [4, 2]}, {"delay": [4, 3]}),
     "imported": ({"delay": [0, 0]}, {"imported": "few"}),
@@ -122,15 +125,15 @@ def test_every_key_is_described_or_listed_as_irrelevant():
 def test_a_key_changes_the_text(load, key):
     base, change = DESCRIBED[key]
     if key == "data.covariates":
-        change["data.covariates.few"]["source"] = load({}).document["data"]["source"]
+        change["data.covariates.few"]["source"] = load({}).spec.source.source
     assert text(load(base)) != text(load(base | change))
 
 
 @pytest.mark.parametrize("key", QUOTED)
 def test_an_option_for_reading_the_table_is_quoted(load, key):
     study = load({})
-    document = study.document | {"data": study.document["data"] | {key: "chosen"}}
-    assert f"{key} = ``chosen''" in text(replace(study, document=document)).replace("\\_", "_")
+    spec = study.spec.but(data=study.spec.source.model_copy(update={key: "chosen"}))
+    assert f"{key} = ``chosen''" in text(replace(study, spec=spec)).replace("\\_", "_")
 
 
 def test_what_was_done_to_the_data_is_said_without_advice(load):

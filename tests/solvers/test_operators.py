@@ -13,6 +13,7 @@ from support import simulated_cases, sir_document
 import fracfit
 from fracfit._models.analysis.stability import Stability
 from fracfit._solvers.memory import OPERATORS
+from fracfit._study.document import document_of
 
 BOTH = ["caputo-fabrizio", "atangana-baleanu"]
 SIR = {"S": "-0.6*S*I", "I": "0.6*S*I - 0.2*I"}
@@ -62,7 +63,7 @@ def test_each_step_in_a_rate_makes_a_jump(operator, solver):
 @pytest.mark.parametrize("operator", BOTH)
 def test_a_time_scale_changes_the_operators_unit_and_each_state_has_its_order(operator):
     study = model(operator, {"a": "-0.3*a", "b": "-2*b"}, {"a": 1, "b": 1}, 7, alpha=0.6)
-    frame = fracfit.simulate(fracfit.load_study(study.document | {"orders": {"b": 0.9}}), 20)
+    frame = fracfit.simulate(fracfit.load_study(document_of(study.spec) | {"orders": {"b": 0.9}}), 20)
     exact = [relaxation(operator, 7 * k, order, frame["t"] / 7) for k, order in ((0.3, 0.6), (2, 0.9))]
     assert error(frame[["a", "b"]], np.column_stack(exact)) <= 1e-6
 

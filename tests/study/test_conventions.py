@@ -12,6 +12,7 @@ from support import run
 import fracfit
 from fracfit._api.trajectories import warnings_of
 from fracfit._inference.order.signs import with_cautions
+from fracfit._study.formulas import text_of
 from fracfit._study.totals import premises, running_totals
 
 QUICKLY = {"sample": False, "starts": 2, "jobs": 1}
@@ -117,9 +118,9 @@ def test_rates_to_alpha_equal_rates_raised_in_advance():
 
 
 def test_a_formula_of_rates_is_raised_through_its_parts():
-    document = fracfit.load_study("lockdown", {"rates_to_alpha": True}).document
-    assert document["parameters"]["beta"]["value"] == "(contact^alpha)/N"
-    assert document["observe"]["new_cases"]["flow"] == "rho*beta*S*I"
+    spec = fracfit.load_study("lockdown", {"rates_to_alpha": True}).written_out
+    assert text_of(spec.formulas["beta"]) == "contact^alpha/N"
+    assert text_of(spec.observe["new_cases"].mean) == "rho*beta*S*I"
 
 
 @pytest.mark.parametrize(

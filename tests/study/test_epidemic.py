@@ -1,5 +1,7 @@
 """A generation time, a delay, backfill and imported cases, against the renewal equation's exact results."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,8 +18,10 @@ from fracfit._models.expression import evaluate
 from fracfit._models.parser import parse
 from fracfit._objective.likelihood import Likelihood
 from fracfit._report.fit.rates import assumptions, growth_sentence
-from fracfit._runs.studies import study_text
-from fracfit._study.epidemic import diseases, generation_time, recorded
+from fracfit._runs.formats import json_text
+from fracfit._runs.studies import as_fitted, data_document, restored_study, study_text
+from fracfit._study.document import document_of
+from fracfit._study.epidemic import diseases, generation_time
 from fracfit._study.formulas import text_of
 from fracfit._study.load import as_study
 from fracfit._study.stages import GenerationTime, chain_for, read_probabilities
@@ -92,10 +96,37 @@ def test_a_saved_study_is_the_same_study_and_keeps_its_settings(tmp_path):
     (tmp_path / "saved.toml").write_text(study_text(study))
     again = fracfit.load_study(tmp_path / "saved.toml", delay=(4, 2))
     assert expected(again) == approx(expected(study), rel=1e-12)
-    assert recorded(again.document).generation_time == diseases()["influenza"].generation_time
-    assert recorded(again.document).unlimited_susceptibles and "S" not in again.model.states
+    assert again.settings.generation_time == diseases()["influenza"].generation_time
+    assert again.settings.unlimited_susceptibles and "S" not in again.model.states
+
+
+@pytest.mark.parametrize("overrides", [{}, {"beta.bounds": [0.1, 4]}, {"rates_to_alpha": True}])
+def test_a_saved_studys_generation_time_can_be_edited(tmp_path, overrides):
+    table(growing()).to_csv(tmp_path / "cases.csv", index=False)
+    first, other = (
+        as_study(tmp_path / "cases.csv", overrides=overrides, generation_time=time, delay=(4, 2))
+        for time in ((5, 2), (8, 5))
+    )
+    text = study_text(first)
+    assert text.count("generation_time") == 1
+    (tmp_path / "saved.toml").write_text(text.replace("generation_time = [5, 2]", "generation_time = [8, 5]"))
+    edited = fracfit.load_study(tmp_path / "saved.toml")
+    assert (edited.model, edited.parameters) == (other.model, other.parameters)
+    assert edited.model != first.model
+
+
+def test_a_run_keeps_both_its_equations_and_its_settings(tmp_path):
+    study = steady(generation_time=(5, 2))
+    again = restored_study(as_fitted(study, tmp_path), json.loads(json_text(data_document(study.data))), tmp_path)
+    assert (again.model, again.parameters) == (study.model, study.parameters)
+    assert study_text(again) == study_text(study)
+
+
+def test_equations_that_are_written_out_take_no_other_settings():
+    written = document_of(fracfit.load_study("seir", generation_time=(6, 3)).written_out)
+    assert fracfit.load_study(written, generation_time=(6, 3)).model.states == ("S", "E1", "E2", "E3", "I", "R")
     with pytest.raises(FracfitError, match="already written out"):
-        fracfit.load_study(tmp_path / "saved.toml", generation_time=(5, 2))
+        fracfit.load_study(written, generation_time=(5, 2))
 
 
 def test_imported_cases_leave_rt_below_one():

@@ -117,8 +117,8 @@ def _warnings(study: Study, fits: pd.DataFrame, errors: dict[str, str], effort: 
             yield Diagnostic("draws_not_solved", cause, model=model, share=worst)
     if names := study.model.covariates:
         cause = f"Each covariate ({', '.join(names)}) is held at its value on the day of the origin."
-        source = study.document["data"]
-        if any(table.get("interpolate") for table in (source, *source.get("covariates", {}).values())):
+        source = study.spec.source
+        if any(table.interpolate for table in (source, *(source.covariates or {}).values())):
             cause += " Interpolation uses the next row, so the days just before an origin have seen one later value."
         yield Diagnostic("covariate_held", cause, severity="note", names=list(names))
     if is_classical(study):

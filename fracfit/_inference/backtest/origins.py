@@ -8,7 +8,7 @@ import numpy as np
 from fracfit._errors import FracfitError
 from fracfit._inference.forecast.revisions import offset
 from fracfit._loaders.dataset import Series
-from fracfit._study.build import build
+from fracfit._study.build import varied
 from fracfit._study.study import Study
 
 _LEAST_KNOWN = 3  # reports of a series before it is forecast
@@ -74,12 +74,9 @@ def known_at(study: Study, origin: int) -> Study:
     data = replace(
         data, quiet=None, covariates={name: one.within(-np.inf, origin) for name, one in data.covariates.items()}
     )
-    rebuilt = build(study.document, data, study.name).parameters
-    parameters = {name: rebuilt[name] if old.prior else old for name, old in study.parameters.items()}
-    observe = study.document["observe"].items()
-    document = study.document | {"observe": {n: {k: v for k, v in t.items() if k != "backfill"} for n, t in observe}}
-    observations = {name: replace(seen, backfill=None) for name, seen in study.observations.items()}
-    return replace(study, data=data, parameters=parameters, observations=observations, document=document)
+    complete = {name: seen.but(backfill=None) for name, seen in study.spec.observe.items()}
+    known = varied(replace(study, data=data), study.spec.but(backfill=None, observe=complete))
+    return replace(known, data=data)
 
 
 def _sparsest(study: Study) -> Series:

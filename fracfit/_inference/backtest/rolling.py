@@ -61,8 +61,9 @@ def scores_of(origin: Origin, days: int, result: Arrays) -> pd.DataFrame:
 def _forecast(basis: Basis, coming: dict[str, Series], seed: int) -> Arrays:
     rows = basis.rows(seed)
     futures = carried_on(basis.likelihood, rows, coming, generator(seed, "drift"), Runner())
-    reports, columns = futures.reports(generator(seed, "reports")), basis.likelihood.study.columns
-    alpha = rows[:, columns.index("alpha")] if "alpha" in columns else np.array([np.nan])
+    reports = futures.reports(generator(seed, "reports"))
+    study = basis.likelihood.study
+    alpha = rows[:, study.columns.index(study.order)] if study.order in study.columns else np.array([np.nan])
     return {
         "quantiles": np.concatenate([quantiles_of(reports[name]) for name in coming]),
         "alpha": np.quantile(alpha, [0.5, 0.025, 0.975]),

@@ -142,7 +142,7 @@ def least_squares(fit: Fitted) -> Iterator[Diagnostic]:
 def initial_rows(fit: Fitted) -> list[str]:
     """The levels whose first report lies after t = 0, but is their fixed initial value, not what the curve has then."""
     study, found = fit.study, []
-    if study.document.get("data", {}).get("first_row") or study.model.space or study.begin:
+    if study.spec.source.first_row or study.model.space or study.begin:
         return []
     values = opening_values(study, fit.values) | {"t": 0.0}
     for name, part in fit.curves.groupby("series", sort=False):

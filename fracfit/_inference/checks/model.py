@@ -23,14 +23,13 @@ _APART = 1.25  # the ratio of two reproduction numbers that counts as a differen
 
 
 def population(fit: Fitted) -> Iterator[Diagnostic]:
-    """By convention N is the population."""
     study = fit.study
-    if "N" not in study.parameters or "N" in study.free:
+    if (size := study.population) is None:
         return
-    size, given = study.values["N"], study.dataset.population
+    given, parameter = study.dataset.population, study.spec.population_size
     if given and size > 1 and not 0.85 < size / given < 1 / 0.85:
-        cause = f"N is {size:,.0f}, but the data's population is {given:,.0f}."
-        yield Diagnostic("population_differs", cause, f"To use that, --set N={given:.0f}.")
+        cause = f"{parameter} is {size:,.0f}, but the data's population is {given:,.0f}."
+        yield Diagnostic("population_differs", cause, f"To use that, --set {parameter}={given:.0f}.")
     for name, series in study.dataset.series.items():
         people = series.values.sum() if series.kind == "flow" else series.values.max(initial=0)
         if people > size > 1:
@@ -39,13 +38,14 @@ def population(fit: Fitted) -> Iterator[Diagnostic]:
 
 
 def reported_share(fit: Fitted) -> Iterator[Diagnostic]:
-    """By convention rho is the share of infections that are reported. A tiny one lets immunity end any wave."""
-    if "rho" in fit.study.free and fit.study.model.infected and (share := fit.values["rho"]) < _FEW_REPORTED:
+    """A tiny one lets immunity end any wave."""
+    name = fit.study.spec.reported_share
+    if name in fit.study.free and fit.study.model.infected and (share := fit.values[name]) < _FEW_REPORTED:
         yield Diagnostic(
             "few_reported",
-            f"The fit has only {100 * share:.2g}% of infections reported (rho), so it ends its waves by running short "
-            "of susceptible people. That bends R0 and the order, if transmission really fell.",
-            "Fix rho if you know it (--set rho=0.2)"
+            f"The fit has only {100 * share:.2g}% of infections reported ({name}), so it ends its waves by running "
+            "short of susceptible people. That bends R0 and the order, if transmission really fell.",
+            f"Fix {name} if you know it (--set {name}=0.2)"
             + ("." if fit.study.curves else ", or let transmission change (--drift)."),
             share=share,
         )

@@ -105,7 +105,7 @@ def _correlation(study: Study, name: str, residuals: Array, can_add: bool) -> It
             remedy,
             series=name,
         )
-    elif can_add and lag_one > 0 and lag_one + 1.96 * error > 0.5 and "noise" not in study.document.get("choose", ()):
+    elif can_add and lag_one > 0 and lag_one + 1.96 * error > 0.5 and "noise" not in (study.spec.choose or ()):
         yield Diagnostic(
             "correlation_possible",
             f"{len(residuals)} reports of {name} are too few to rule out strong serial correlation ({lag_one:.2f} at "

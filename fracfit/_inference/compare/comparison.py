@@ -36,7 +36,7 @@ class Plan:
 
 def compare_study(study: Study, runner: Runner, plan: Plan) -> Comparison:
     study = as_chosen(study, plan.seed, plan.effort.starts)[0]
-    auto = replace(study, solver="auto")
+    auto = study.solved_by("auto")
     entries = _each_at_the_best_peak([_searched(study, name, plan) for name in plan.solvers], plan)
     entries = [_with_intervals(entry, runner, plan) for entry in entries]
     best = _best(entries)
@@ -61,7 +61,7 @@ def _searched(study: Study, name: str, plan: Plan) -> Entry:
     entry = Entry(name, "staged" if METHODS[name].is_staged else "stepped")
     try:
         with bar(f"Fitting with {name}", None):
-            return replace(entry, fit=timed_fit(replace(study, solver=name), plan.seed, plan.effort.starts))
+            return replace(entry, fit=timed_fit(study.solved_by(name), plan.seed, plan.effort.starts))
     except FracfitError as error:
         return replace(entry, note=str(error))
 

@@ -36,7 +36,7 @@ def compare_operators(study: Study, runner: Runner, seed: int, starts: int) -> O
         curves = {CLASSICAL: curves[owner].assign(fitted=curves[owner]["classical"])} | curves
     rows = [
         {"operator": name}
-        | (_measures(optima[name], curves[name], maxima.get(name), classical) if name in optima else {})
+        | (_measures(study.order, optima[name], curves[name], maxima.get(name), classical) if name in optima else {})
         | {"note": notes.get(name, "")}
         for name in (CLASSICAL, *OPERATORS)
     ]
@@ -89,11 +89,11 @@ def _classical(maxima: Mapping[str, Maximum]) -> Optimum | None:
 
 
 def _measures(
-    optimum: Optimum, curves: pd.DataFrame, maximum: Maximum | None, classical: Optimum | None
+    order: str, optimum: Optimum, curves: pd.DataFrame, maximum: Maximum | None, classical: Optimum | None
 ) -> dict[str, float]:
     low, high = maximum.profile.interval() if maximum and maximum.profile else (np.nan, np.nan)
     return {
-        "alpha": optimum.values.get("alpha", np.nan),
+        "alpha": optimum.values.get(order, np.nan),
         "alpha_low": low,
         "alpha_high": high,
         "log_likelihood": optimum.log_likelihood,

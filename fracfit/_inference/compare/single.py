@@ -113,10 +113,13 @@ class Singles:
         if window.dataset.days < self.study.within(0, measures["valid_days"]).dataset.days:
             notes.append("It is fitted to fewer days, because it ends sooner with the parameters that suit them.")
         if rival := self._rival(window):
-            measures |= {"abm_alpha": rival.values.get("alpha", np.nan), "abm_log_likelihood": rival.log_likelihood}
+            measures |= {
+                "abm_alpha": rival.values.get(window.order, np.nan),
+                "abm_log_likelihood": rival.log_likelihood,
+            }
         if fit.maximum.profile:
-            fit = profiled(fit, ["alpha"])
-        elif "alpha" in window.free:
+            fit = profiled(fit, [window.order])
+        elif window.order in window.free:
             notes.append("It gives alpha no interval, because it does not hold at the interval's ends.")
         return replace(entry, fit=fit, note=" ".join(notes), measures=measures)
 
@@ -125,8 +128,8 @@ class Singles:
         if days not in self.rivals:
             self.rivals[days] = None
             with suppress(FracfitError):
-                fit = timed_fit(replace(window, solver="abm"), self.seed, _WINDOW_STARTS, [self._optimum(window)])
-                self.rivals[days] = profiled(fit, ["alpha"] if fit.maximum.profile else [])
+                fit = timed_fit(window.solved_by("abm"), self.seed, _WINDOW_STARTS, [self._optimum(window)])
+                self.rivals[days] = profiled(fit, [window.order] if fit.maximum.profile else [])
         return self.rivals[days]
 
 
@@ -150,9 +153,9 @@ def _mismatch(window: Study, peak: Peak) -> float:
 
 def _alpha_profile(series: SeriesLikelihood, peak: Peak) -> Profile | None:
     """None unless a solver gives the same interval: where the series diverges, its profile falls for no reason."""
-    if "alpha" not in series.study.free:
+    if series.study.order not in series.study.free:
         return None
     optimisers = map(Optimiser, (series, Likelihood.for_search(series.study)))
-    own, true = (profile(one, "alpha", [peak], PROFILE_DEPTH) for one in optimisers)
+    own, true = (profile(one, series.study.order, [peak], PROFILE_DEPTH) for one in optimisers)
     (low, high), ends = true.interval(), np.array(own.interval())
     return own if np.abs(ends - (low, high)).max() <= 0.02 * (high - low) else None

@@ -24,8 +24,8 @@ def main_table(study: Study, entries: Sequence[Entry]) -> pd.DataFrame:
     table = pd.DataFrame(rows)
     table = table.reindex(columns=list(dict.fromkeys([*_COLUMNS, *table.columns])))
     table["note"] = [entry.note for entry in entries]
-    for name in (name for name in study.free if name != "alpha"):
-        estimates = pd.DataFrame([_estimate(entry.fit, name) if entry.fit else {} for entry in entries])
+    for name in (name for name in study.free if name != study.order):
+        estimates = pd.DataFrame([_estimate(entry.fit, name, name) if entry.fit else {} for entry in entries])
         while not set(table.columns).isdisjoint(estimates.columns):
             estimates = estimates.add_suffix("_")
         table = table.join(estimates)
@@ -66,9 +66,9 @@ def _summary(fit: Fit) -> dict[str, float]:
     each = {f"rmse_{name}": rmse(part) for name, part in curves.groupby("series", sort=False)}
     scores = {"log_likelihood": fit.log_likelihood, "aic": fit.maximum.best.aic, "rmse": rmse(curves)}
     more = (each if len(each) > 1 else {}) | {"seconds_per_fit": fit.seconds}
-    return _window(fit) | _estimate(fit, "alpha") | scores | more
+    return _window(fit) | _estimate(fit, fit.likelihood.study.order, "alpha") | scores | more
 
 
-def _estimate(fit: Fit, name: str) -> dict[str, float]:
+def _estimate(fit: Fit, name: str, column: str) -> dict[str, float]:
     interval = fit.intervals.get(name, {})
-    return {name: fit.values.get(name, np.nan)} | {f"{name}_{key}": interval.get(key, np.nan) for key in _INTERVAL}
+    return {column: fit.values.get(name, np.nan)} | {f"{column}_{key}": interval.get(key, np.nan) for key in _INTERVAL}

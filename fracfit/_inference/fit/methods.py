@@ -1,7 +1,5 @@
 """The best fit again by each of the published methods, which must all reach it."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -22,14 +20,14 @@ def refitted(study: Study, solver: str, best: Peak) -> Arrays:
     try:
         if solver == "abm" and study.clock.is_logarithmic:
             raise FracfitError("Its equal steps do not suit times on a log scale.")
-        likelihood, peak, error = settled(Likelihood.for_search(replace(study, solver=solver)), {}, best)
+        likelihood, peak, error = settled(Likelihood.for_search(study.solved_by(solver)), {}, best)
         if not np.isfinite(peak.log_likelihood):
             raise FracfitError("It cannot solve the model at the best fit.")
     except FracfitError as failure:
         return {"numbers": np.full(len(_NUMBERS), np.nan), "note": np.array(str(failure))}
     curves = residuals_of(likelihood, peak.values)
     rmse = np.sqrt(np.mean((curves["observed"] - curves["fitted"]) ** 2))
-    numbers = [peak.values.get("alpha", np.nan), peak.log_likelihood, rmse, error]
+    numbers = [peak.values.get(study.order, np.nan), peak.log_likelihood, rmse, error]
     return {"numbers": np.array(numbers), "note": np.array("")}
 
 

@@ -174,7 +174,7 @@ def _covariates(question: Question) -> Iterator[Diagnostic]:
         else:
             cause = f"The covariate {name} is held at its last value in the window, {ahead[0]:.6g}, from then on."
             remedy = f"To say what it will be, give --scenario 'plan: {name}=VALUE from DATE'"
-            is_read = study.document["parameters"][name]["column"] not in imports
+            is_read = study.entry(name).column not in imports
             yield Diagnostic(
                 "covariate_held", cause, remedy + ", or later rows in its table" * is_read + ".", name=name
             )

@@ -13,11 +13,10 @@ from fracfit._inference.forecast.outliers import without_outliers
 from fracfit._inference.forecast.waves import learned_from
 from fracfit._loaders.dataset import Dataset, Series
 from fracfit._loaders.log import listing, plural
-from fracfit._study.layers import Document, merged
-from fracfit._study.load import rebuilt
+from fracfit._study.build import varied
+from fracfit._study.spec import Spec
 from fracfit._study.study import Study
 
-_WINDOW = "forecast_window"
 _USUAL_REPORTS = 12  # the window is lengthened to hold this many, which is 84 days of a weekly series
 _LEAST_REPORTS, _LEAST_DAYS = 4, 14  # fewer cannot show a level, a trend and a scatter
 _DEALT_WITH = {"catch_up_days", "unreported_zeros", "negative_values"}
@@ -33,7 +32,7 @@ def check_forecastable(study: Study) -> None:
 
 
 def is_windowed(study: Study) -> bool:
-    return _WINDOW in study.document
+    return study.spec.forecast_window is not None
 
 
 def is_quick(study: Study) -> bool:
@@ -56,10 +55,10 @@ def recent(study: Study) -> tuple[Study, int]:
     if data.last_day > data.days:
         notes.append(f"The last rows, up to {study.day_label(first + data.last_day - 1)}, hold no new count.")
     data, outliers = _tidied(study, data, lambda end: study.day_label(first + end - 1))
-    layer, waves = learned_from(study, first)
+    learned, waves = learned_from(study, first)
     corrections = [w for w in study.warnings if w.code == "negative_values" and not _is_earlier(w, data)]
     data = replace(data, notes=(*data.notes, *notes, *outliers, *corrections, *waves), reading="")
-    shorter = rebuilt(replace(study, data=data), merged(_document(study, data), layer))
+    shorter = varied(replace(study, data=data), _spec(study, data).with_parameters(learned))
     warnings = [warning for warning in lasting_warnings(study) if not _is_earlier(warning, data)]
     return replace(shorter, warnings=(*warnings, *late_drop(study))), first
 
@@ -72,17 +71,22 @@ def lasting_warnings(study: Study) -> list[Diagnostic]:
 
 def labelled(study: Study) -> Study:
     """A model for forecasts calls any series new cases, so one that is read from a named column takes that name."""
-    columns = study.document["data"].get("columns", {}) if is_windowed(study) else {}
-    labels = {name: column[:120] for name, column in columns.items() if name in study.observations}
-    labels |= study.document.get("labels", {})
-    return replace(study, document=study.document | {"labels": labels}) if labels else study
+    spec = _labelled(study.spec)
+    return study if spec is study.spec else varied(study, spec)
+
+
+def _labelled(spec: Spec) -> Spec:
+    if spec.forecast_window is None or not spec.source.columns:
+        return spec
+    labels = {name: column[:120] for name, column in spec.source.columns.items() if name in spec.observe}
+    return spec.but(labels=labels | spec.labels)
 
 
 def _first_day(study: Study) -> int:
     """The window holds a dozen reports if there are as many, and does not reach back before the first count."""
     every = [series for series in study.dataset.series.values() if series.values.any()]
     dozen = min(series.begin[-_USUAL_REPORTS:][0] for series in every)
-    earliest = min(study.dataset.days - study.document[_WINDOW], dozen)
+    earliest = min(study.dataset.days - (study.spec.forecast_window or 0), dozen)
     counted = [one.begin[(one.begin >= earliest) & (one.values != 0)] for one in every]
     if not any(map(len, counted)):
         raise FracfitError(
@@ -145,15 +149,12 @@ def _check_enough(study: Study, data: Dataset, first: int) -> None:
             )
 
 
-def _document(study: Study, data: Dataset) -> Document:
+def _spec(study: Study, data: Dataset) -> Spec:
     """A flow that comes on several days of the week gets weekday effects, unless the study says otherwise."""
-    weekdays = {
-        name: {"weekday": True}
-        for name, series in data.series.items()
-        if series.kind == "flow" and len(series.end) >= 10 and series.step < 7 and study.clock.step == "day"
-        if "weekday" not in study.document["observe"][name]
-    }
-    observe = {name: seen | weekdays.get(name, {}) for name, seen in study.document["observe"].items()}
-    document = labelled(study).document | {"observe": observe}
-    document["data"] = document["data"] | {"start": data.start or data.first_day}
-    return {key: value for key, value in document.items() if key != _WINDOW}
+    spec = _labelled(study.spec)
+    for name, series in data.series.items():
+        is_frequent = len(series.end) >= 10 and series.step < 7 and study.clock.step == "day"
+        if series.kind == "flow" and is_frequent and spec.observe[name].weekday is None:
+            spec = spec.with_series(name, weekday=True)
+    source = spec.source.model_copy(update={"start": data.start or data.first_day})
+    return spec.but(data=source, forecast_window=None)

@@ -15,7 +15,8 @@ import scipy
 from fracfit._arrays import Array
 from fracfit._errors import FracfitError
 from fracfit._objective.reporting import completeness
-from fracfit._study.load import rebuilt
+from fracfit._study.build import varied
+from fracfit._study.formulas import rounded
 from fracfit._study.study import Study
 
 _VERSIONS, _FEWEST = 6, 3  # the latest are read, since reporting changes; a median needs at least three
@@ -31,12 +32,13 @@ def with_backfill(study: Study, version: Callable[[str], Study]) -> Study:
     `version` gives the study as of a date. Data that `end` cuts short have been revised already.
     """
     data = study.dataset
-    if not data.versions or "end" in study.document["data"]:
+    if not data.versions or study.spec.source.end is not None:
         return study
     settled = str(dt.date.fromisoformat(data.versions[-1]) - dt.timedelta(days=_SETTLING))
     dates = [date for date in data.versions if date <= settled][-_VERSIONS:]
     names = [name for name, seen in study.observations.items() if seen.kind == "flow" and not seen.backfill]
-    observe, earlier, faults = dict(study.document["observe"]), [], []
+    spec = study.spec.but(backfill=None)
+    earlier, faults = [], []
     for date in dates if names and len(dates) >= _FEWEST else ():
         try:
             earlier.append(version(date))
@@ -47,13 +49,13 @@ def with_backfill(study: Study, version: Callable[[str], Study]) -> Study:
         shares = pd.concat([_shares(one, study, name) for one in earlier]).groupby(level=[0, 1]).median()
         if len(shares) and shares.iloc[0] < 1 - _NEGLIGIBLE:
             mean, sd = _gamma_for(shares) / study.clock.days_per_unit
-            observe[name] = observe[name] | {"backfill": [float(f"{mean:.3g}"), float(f"{sd:.3g}")]}
+            spec = spec.with_series(name, backfill=[rounded(mean, 3), rounded(sd, 3)])
             notes.append(
                 f"{name}: in {len(earlier)} earlier versions the last report held {shares.iloc[0]:.0%} of its later "
                 f"value. That is allowed for, as by --backfill {mean:.3g},{sd:.3g}."
             )
     noted = replace(study, data=replace(data, notes=(*data.notes, *notes)))
-    return rebuilt(noted, study.document | {"observe": observe}) if notes else study
+    return varied(noted, spec) if notes else study
 
 
 def offset(earlier: Study, later: Study) -> int:

@@ -14,9 +14,8 @@ from fracfit._inference.forecast.draws import Futures
 from fracfit._loaders.log import quoted
 from fracfit._models.expression import Expr, apply, number, symbol
 from fracfit._models.model import Scope
-from fracfit._models.parser import NAME, parse
+from fracfit._models.parser import NAME
 from fracfit._parallel import Runner
-from fracfit._study.schema import READINGS
 from fracfit._study.study import Study
 
 BASELINE = "no change"
@@ -168,9 +167,7 @@ def _check_parameter(name: str, who: str, study: Study) -> None:
 
 
 def _written_means(study: Study) -> dict[str, Expr]:
-    tables = {name: study.document["observe"][name] for name in study.observations}
-    texts = {name: next(table[key] for key in READINGS if key in table) for name, table in tables.items()}
-    return {name: parse(text, f"[observe.{name}]") for name, text in texts.items()}
+    return {name: seen.mean for name, seen in study.written_out.observe.items()}
 
 
 def _day(text: str, who: str, study: Study) -> float:

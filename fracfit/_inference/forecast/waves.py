@@ -27,12 +27,14 @@ import scipy
 from fracfit._arrays import Array
 from fracfit._loaders.dataset import Series
 from fracfit._models.expression import evaluate
-from fracfit._models.parser import parse
-from fracfit._study.epidemic import NO_POPULATION, generation_time
-from fracfit._study.files import FORECAST_MODEL, MODELS, read_document
-from fracfit._study.layers import Document
-from fracfit._study.priors import parse_prior
-from fracfit._study.seir import scaled
+from fracfit._study.epidemic import generation_time
+from fracfit._study.files import FORECAST_MODEL
+from fracfit._study.formulas import rounded
+from fracfit._study.load import model_of
+from fracfit._study.population import NO_POPULATION
+from fracfit._study.priors import Prior, PriorSpec, lognormal
+from fracfit._study.spec import ParameterSpec, Spec, guess
+from fracfit._study.staging import scaled
 from fracfit._study.study import Drift, Parameter, Study
 
 _YEAR = 365.25
@@ -46,8 +48,8 @@ _RISING = 28  # the last days are left out of the height, so that a wave which b
 _MOST_INDEX = 3.0  # no count is taken for more than so many times the height
 _LEAST_WAVE = 0.1  # the share of the highest count below which a rise and fall says nothing of the waves' height
 _SPIKE = 2.0  # a week more than this many times both its neighbours is taken for a backlog
-_FOR_FORECASTS: Document = {"recall": 18, "M0": "I0*recall/3"}  # the values with which _CAUTION was chosen
-_CAUTION = Parameter(40, parse_prior("lognormal(3.7, 1.2)", 0.1, 1000, "caution"))  # at the height of the waves
+_CAUTION = Parameter(40, Prior("lognormal", (3.7, 1.2), 0.1, 1000))  # at the height of the waves
+# This module is the other half of outlook.toml, and so knows that file's parameters.
 _NEEDED = {"force", "wave_height", "caution", "recall", "beta", *(f"season_{k}" for k in (1, 2, 3))}
 
 
@@ -99,62 +101,62 @@ class Weeks:
         return np.minimum(index / self.height, _MOST_INDEX)
 
 
-def learned_from(study: Study, first: int) -> tuple[Document, list[str]]:
-    """A layer over the study for the window that begins on the day `first`, and notes that say what it holds.
+def learned_from(study: Study, first: int) -> tuple[dict[str, ParameterSpec], list[str]]:
+    """The parameters for the window that begins on the day `first`, and notes that say what they hold.
 
-    A study that is not built on `outlook` gets none. One that sets `caution` or `force` keeps all that they act with.
+    A study that is not built on `outlook` gets none. One that sets `caution` or `force` keeps its caution.
     """
-    entries, data = study.document["parameters"], study.dataset
-    (name, series), *others = data.series.items()
+    entries = study.spec.parameters
+    (name, series), *others = study.dataset.series.items()
     if others or series.kind != "flow" or not entries.keys() >= _NEEDED or not study.curves:
         return {}, []
-    weeks, stretch = Weeks.of(series), round(_generation_days(study) / _GENERATION, 2)
-    height, is_learned = weeks.height / weeks.width, _is_default(study, "caution") and _is_default(study, "force")
-    changed = {key: value for key, value in _FOR_FORECASTS.items() if is_learned and _is_default(study, key)}
-    if study.values.get("N") == NO_POPULATION and _is_default(study, "wave_height"):
-        changed["wave_height"] = float(f"{height:.4g}")
-    learned: Document = {key: {"value": value} for key, value in changed.items()}
-    values = study.values | {key: value for key, value in changed.items() if not isinstance(value, str)}
-    formula = parse(values.get("wave_height") or entries["wave_height"].get("value", 0), "wave_height")
-    if not formula.names <= values.keys():
+    weeks = Weeks.of(series)
+    height = weeks.height / weeks.width
+    stretch = round(_generation_days(study) / _GENERATION, 2)
+    values, learned = study.values, {}
+    if study.population == NO_POPULATION and _is_default(study, "wave_height"):
+        values["wave_height"] = rounded(height, 4)
+        learned["wave_height"] = entries["wave_height"].set_to(values["wave_height"])
+    formula = entries["wave_height"].formula
+    if "wave_height" not in values and not (formula and formula.names <= values.keys()):
         return {}, []
-    own = float(evaluate(formula, values))
+    own = float(evaluate(formula, values)) if formula and "wave_height" not in values else values["wave_height"]
+    is_learned = _is_default(study, "caution") and _is_default(study, "force")
     high = height if is_learned and "wave_height" not in values else own
     caution = _CAUTION if is_learned else study.parameters["caution"]
     has_years = study.clock.step == study.time_unit == "day" and len(weeks.ends) * weeks.width >= _YEAR - 7
     centre, spread, harmonics = _regression(values, caution, weeks, height / high, has_years, stretch)
     if is_learned:
-        learned["caution"] = scaled(_lognormal(caution, centre, spread) | {"bounds": caution.bounds}, own / high)
+        start = float(np.clip(rounded(math.exp(centre), 4), *caution.bounds))
+        entry = entries["caution"].between(*caution.bounds, start).but(prior=_lognormal(centre, spread))
+        learned["caution"] = scaled(entry, own / high)
     learned |= _stretched(study, stretch)
-    if "I0" in study.free and entries["I0"].get("start") == "N/1e4":
+    if "I0" in study.free and entries["I0"].start == _outlook().parameters["I0"].start:
         rates = (series.values / (series.end - series.begin))[series.begin >= first]
-        learned["I0"] = {"start": f"{3 * rates[: max(1, int(7 // series.step))].mean():.3g}"}
-    start = first + _delay_days(study, name)
-    for k, harmonic in enumerate(stretch * harmonics, 1):
-        learned[f"season_{k}"] = {"value": round(float(abs(harmonic)), 4)}
+        first_week = rates[: max(1, int(7 // series.step))]
+        learned["I0"] = entries["I0"].but(start=guess(rounded(3 * first_week.mean(), 3)))
+    learned |= _season(study, stretch * harmonics, first + _delay_days(study, name))
+    return learned, _notes(study, name, weeks, stretch * harmonics * study.values.get("seasonality", 1))
+
+
+def _season(study: Study, harmonics: Array, start: float) -> dict[str, ParameterSpec]:
+    """Each harmonic's amplitude, and a day on which it peaks, counted from `start`."""
+    values = {}
+    for k, harmonic in enumerate(harmonics, 1):
         day = (np.angle(harmonic) * _YEAR / (2 * np.pi * k) - start) % (_YEAR / k) if harmonic else 0
-        learned[f"season_day_{k}"] = {"value": round(float(day), 1)}
-    layer = {"parameters": learned} | (_unlimited(study) if is_learned else {})
-    return layer, _notes(study, name, weeks, stretch * harmonics * study.values.get("seasonality", 1))
-
-
-def _unlimited(study: Study) -> Document:
-    """The layer that holds S at N, so that the population does not matter; unless the study has changed S."""
-    model, values = study.model, study.values
-    if study.document["equations"].get("S") != _outlook()["equations"]["S"]:
-        return {}
-    people = sum(float(evaluate(model.initial[state], values)) for state in ("S", *model.infected))
-    return {"equations": {"S": "0"}, "initial": {"S": "N"}} if math.isclose(people, values.get("N", 0)) else {}
+        values[f"season_{k}"] = round(float(abs(harmonic)), 4)
+        values[f"season_day_{k}"] = round(float(day), 1)
+    return {name: study.spec.parameters.get(name, ParameterSpec()).set_to(value) for name, value in values.items()}
 
 
 @cache
-def _outlook() -> Document:
-    return read_document(MODELS / f"{FORECAST_MODEL}.toml")
+def _outlook() -> Spec:
+    return model_of(FORECAST_MODEL)
 
 
 def _is_default(study: Study, name: str) -> bool:
-    own, default = (document["parameters"].get(name, {}) for document in (study.document, _outlook()))
-    return all(own.get(key) == default.get(key) for key in ("value", "bounds", "prior"))
+    own, default = study.spec.parameters[name], _outlook().parameters[name]
+    return (own.value, own.bounds, own.prior) == (default.value, default.bounds, default.prior)
 
 
 def _regression(
@@ -191,20 +193,23 @@ def _regression(
     return centre + math.log(stretch), max(spread, 0.02), cosines + 1j * sines
 
 
-def _stretched(study: Study, stretch: float) -> Document:
+def _stretched(study: Study, stretch: float) -> dict[str, ParameterSpec]:
     """The priors of beta and its drift for another generation time, such that they expect the same growth."""
     level = _LEVEL * (stretch - 1) + math.log(study.values.get("gamma", _REMOVAL) / _REMOVAL)
     changed = {}
     for name, shift in ((Drift.size_of("beta"), math.log(stretch)), ("beta", level)):
-        prior = study.parameters[name].prior
-        if shift and prior and prior.family == "lognormal" and (name != "beta" or prior.arguments[1] == _LEVEL_SD):
-            changed[name] = _lognormal(study.parameters[name], prior.arguments[0] + shift, prior.arguments[1])
+        entry = study.spec.parameters.get(name, ParameterSpec())
+        if not (shift and entry.prior and entry.prior.family == "lognormal"):
+            continue
+        centre, spread = entry.prior.arguments
+        if name != "beta" or spread == _LEVEL_SD:
+            start = guess(rounded(math.exp(centre + shift), 4))
+            changed[name] = entry.but(prior=_lognormal(centre + shift, spread), start=start)
     return changed
 
 
-def _lognormal(parameter: Parameter, centre: float, spread: float) -> Document:
-    start = float(np.clip(float(f"{math.exp(centre):.4g}"), *parameter.bounds))
-    return {"prior": f"lognormal({centre:.3f}, {spread:.3f})", "start": start}
+def _lognormal(centre: float, spread: float) -> PriorSpec:
+    return lognormal(round(float(centre), 3), round(spread, 3))
 
 
 def _generation_days(study: Study) -> float:

@@ -66,8 +66,7 @@ def halved(study: Study) -> Study:
 
 def may_be_refined(study: Study) -> bool:
     """Not where the user chose the spacing, nor where the fit would then take many minutes."""
-    written = (study.document.get("parameters", {}).get(curve.name, {}).get("drift") for curve in study.curves)
-    is_chosen = any(isinstance(drift, dict) and "spacing" in drift for drift in written)
+    is_chosen = any(study.entry(curve.name).curve.spacing for curve in study.curves)
     return not is_chosen and min(c.spacing for c in study.curves) >= 2 and sum(c.count for c in study.curves) <= _MOST
 
 

@@ -106,15 +106,15 @@ def maximise(
         peak, others = (corner, others) if corner.log_likelihood > peak.log_likelihood - 1e-4 else (peak, others)
         others.append(corner)
     curve = None
-    for attempt in range(_PROFILES if depth and "alpha" in study.free else 0, 0, -1):
+    for attempt in range(_PROFILES if depth and study.order in study.free else 0, 0, -1):
         reach = depth(peak.values) if callable(depth) else depth
-        with bar("Profiling alpha", None):
-            curve = profile(Optimiser(likelihood), "alpha", [peak, *others], reach)
+        with bar(f"Profiling {study.order}", None):
+            curve = profile(Optimiser(likelihood), study.order, [peak, *others], reach)
         if attempt == 1 or curve.best.log_likelihood <= peak.log_likelihood + SAME_LIKELIHOOD:
             break
         found = found.adding([curve.best])  # the profile found a higher peak
         likelihood, peak, error = settled(likelihood, {}, curve.best)
-    if curve and classical and study.orders == ("alpha",) and (last := curve.peaks[-1]).values["alpha"] == 1:
+    if curve and classical and study.orders == (study.order,) and (last := curve.peaks[-1]).values[study.order] == 1:
         is_higher = last.log_likelihood > classical.log_likelihood + SAME_LIKELIHOOD
         classical = _classical(study, coarse, at_one.adding([last])) if is_higher else classical
     best = _optimum(study, found, peak, error)

@@ -17,9 +17,10 @@ from fracfit._inference.order.discrepancy import Discrepancy
 from fracfit._inference.selection import Selection
 from fracfit._objective.hypercube import Hypercube
 from fracfit._objective.likelihood import Likelihood
+from fracfit._study.build import varied
 from fracfit._study.explanations import AS_IT_IS, Explanation, Start, explanations_of
 from fracfit._study.study import Study
-from fracfit._study.variations import free_orders, varied, with_free_noise
+from fracfit._study.variations import free_orders, with_free_noise
 
 _FIRST_STEP = 0.05  # of the order
 _PACE = Pace(depth=2.45, stride=1.5, shortest=0.025, longest=0.3)  # to 3 below the best, whence a straight line serves
@@ -190,12 +191,12 @@ def explanations_to_try(study: Study, rivals: Sequence[Study] = ()) -> tuple[lis
 
 
 def _observed_alike(rival: Study, study: Study) -> Study:
-    tables = {name: study.document["observe"][name] for name in rival.observations}
-    shared = {
-        name: {key: table[key] for key in ("weekday", "first_reports") if key in table}
-        for name, table in tables.items()
-    }
-    return varied(with_free_noise(rival), {"observe": shared})
+    rival = with_free_noise(rival)
+    spec = rival.spec
+    for name in rival.observations:
+        said = study.spec.observe[name].model_dump(include={"weekday", "first_reports"}, exclude_none=True)
+        spec = spec.with_series(name, **said)
+    return varied(rival, spec)
 
 
 def fitted(hypothesis: Hypothesis, peak: Peak, seed: int) -> Fitted:

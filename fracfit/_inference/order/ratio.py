@@ -73,7 +73,7 @@ def ratio_of(
     factor, gain = correction(best.values), max(0.0, best.log_likelihood - classical.log_likelihood)
     profiles = {
         name: maximum.profile
-        if name == "alpha" and maximum.profile
+        if name == study.order and maximum.profile
         else profile(Optimiser(maximum.likelihood), name, maximum.peaks, depth * np.sqrt(factor))
         for name in free_orders(study)
     }

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from fracfit._models.expression import ONE, ZERO, Expr, apply, evaluate, number
+from fracfit._models.expression import ONE, ZERO, Expr, apply, evaluate, number, symbol
 
 Product = frozenset[tuple[Expr, int]]  # factors with their powers; a factor is a name or is not multiplied out
 Terms = dict[Product, float]
@@ -15,12 +15,12 @@ def expand(expr: Expr) -> Terms:
     if not expr.names:
         return collect([(_CONSTANT, float(evaluate(expr, {})))])
     if expr.op == "neg":
-        return _negated(expand(expr.args[0]))
+        return negated(expand(expr.args[0]))
     if expr.op not in ("+", "-", "*", "/"):
         return _whole(expr)
     a, b = map(expand, expr.args)
     if expr.op in ("+", "-"):
-        return collect([*a.items(), *(b if expr.op == "+" else _negated(b)).items()])
+        return collect([*a.items(), *(b if expr.op == "+" else negated(b)).items()])
     b = b if expr.op == "*" else _inverse(b)
     if len(a) * len(b) > _MAX_TERMS:
         return _whole(expr)
@@ -53,6 +53,10 @@ def involving(product: Product, names: Iterable[str]) -> Product:
     return frozenset((factor, power) for factor, power in product if not factor.names.isdisjoint(names))
 
 
+def alone(name: str) -> Product:
+    return frozenset({(symbol(name), 1)})
+
+
 def numerator_names(product: Product) -> frozenset[str]:
     return frozenset[str]().union(*(factor.names for factor, power in product if power > 0))
 
@@ -61,7 +65,7 @@ def _whole(expr: Expr, power: int = 1) -> Terms:
     return {frozenset({(expr, power)}): 1.0}
 
 
-def _negated(terms: Terms) -> Terms:
+def negated(terms: Terms) -> Terms:
     return {product: -coefficient for product, coefficient in terms.items()}
 
 

@@ -68,7 +68,8 @@ def _agreement(comparison: Comparison) -> Iterator[str]:
         yield f"Only {names} fitted the {days}, so there is no other fit to compare it with."
         return
     height, alpha = (fits[column].max() - fits[column].min() for column in ("log_likelihood", "alpha"))
-    also = f", and their best values of alpha by {_gap(alpha)}" if "alpha" in comparison.measured_at else ""
+    order = comparison.study.order
+    also = f", and their best values of {order} by {_gap(alpha)}" if order in comparison.measured_at else ""
     verdict = "reach the same fit" if comparison.agree else "do not reach the same fit"
     yield f"{names} {verdict} to all {days}: their log-likelihoods differ by {_gap(height)}{also}."
 

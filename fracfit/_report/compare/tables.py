@@ -81,7 +81,7 @@ def notes(rows: pd.DataFrame) -> list[str]:
 
 def _alpha(comparison: Comparison, row: Any) -> str:
     """That of a fit to the whole window."""
-    table = comparison.paired.query("parameter == 'alpha'")
+    table = comparison.paired[comparison.paired["parameter"] == comparison.study.order]
     own = table[(table["solver"] == row.solver) & (table["mode"] == row.mode) & (table["days"] == row.days)]
     pieces = comparison.pieces.get(row.solver, {}).get("alpha", ())
     return estimate(own["value"].iloc[0] if len(own) else row.alpha, row.alpha_low, row.alpha_high, pieces)

@@ -64,7 +64,7 @@ def _solver(fit: Fit) -> Parts:
 
 
 def _selection(fit: Fit) -> Parts:
-    if tried := [text for key in fit.study.document.get("choose", ()) for text in _CANDIDATES[key]]:
+    if tried := [text for key in fit.study.spec.choose or () for text in _CANDIDATES[key]]:
         kept = listed(_CHOSEN.get(key, key) for key in fit.chosen) or "none"
         yield (
             f"We tried {listed(tried)} by forward selection on the Laplace marginal likelihood, with any estimated "

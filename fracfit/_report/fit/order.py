@@ -76,9 +76,9 @@ def _draw_profile(ax: Axes, fit: Fit) -> None:
     drops = table["log_likelihood"] - fit.log_likelihood
     ax.plot(table["alpha"], drops, **figures.FRACTIONAL_LINE, marker="o", markersize=3)
     ax.axhline(-_DROP, **figures.GUIDE)
-    _mark(ax, fit.parameters["alpha"].pair("profile"))
+    _mark(ax, fit.parameters[fit.study.order].pair("profile"))
     ax.set(
-        xlabel=figures.named(fit.study, "alpha"),
+        xlabel=figures.named(fit.study, fit.study.order),
         ylabel="Log-likelihood, from the best",
         ylim=(min(max(drops.min(), -10), -_DROP) - 0.4, max(drops.max(), 0) + 0.4),
     )

@@ -12,7 +12,7 @@ from fracfit._report.labels import Labels
 from fracfit._report.numbers import exact, listed, number
 from fracfit._report.page import Picture
 from fracfit._results.fit import Fit
-from fracfit._study.epidemic import diseases, generation_time, recorded, takes_settings, unreported_days
+from fracfit._study.epidemic import diseases, generation_time, takes_settings, unreported_days
 from fracfit._study.study import Study
 
 _MOST_PANELS = 4
@@ -67,13 +67,13 @@ def generation_time_sentence(study: Study, values: Mapping[str, float] | None = 
     """To stand beside every Rt and R0. `values` are the estimates, for a model whose durations are estimated."""
     if (time := generation_time(study, values)) is None:
         return ""
-    given, unit = recorded(study.document), study.time_unit
+    given, unit = study.settings, study.time_unit
     doubt = f", with a standard error of {number(time.se, 2)} for the mean" if time.se else ""
     length = f"{number(time.mean)} {unit}s (SD {number(time.sd, 2 + bool(given.disease))}{doubt})"
     if given.generation_time:
         disease = diseases().get(given.disease or "")
         return f"The generation time is {length}, " + (f"from {disease.source}." if disease else "as given.")
-    if not (given.delay or given.imported or takes_settings(study.document)):
+    if not (given.delay or given.imported or takes_settings(study.spec)):
         return f"This rests on the generation time that the model's rates imply: {length} at order 1."
     return (
         f"No generation time was given, so the model's own was assumed: {length}. The reproduction number depends "
@@ -96,7 +96,7 @@ def growth_sentence(study: Study, growth: pd.DataFrame | None) -> str:
 
 def dating_sentence(study: Study) -> str:
     """Which day an Rt belongs to, and from when it rests on few reports."""
-    given, days = recorded(study.document), unreported_days(study)
+    given, days = study.settings, unreported_days(study)
     late = f"From {study.day_label(max(study.dataset.days - days, 0))}, Rt rests on few reports." if days else ""
     if given.delay:
         return f"Rt is dated by infection. {late}".strip()
@@ -107,7 +107,7 @@ def dating_sentence(study: Study) -> str:
 
 def assumptions(study: Study, values: Mapping[str, float] | None = None) -> list[str]:
     """What an Rt rests on, with the generation time first."""
-    given = recorded(study.document)
+    given = study.settings
     texts = [
         generation_time_sentence(study, values),
         dating_sentence(study),

@@ -181,9 +181,10 @@ def _of_the_posterior(fit: Fit) -> str:
 
 
 def _of_the_profile(fit: Fit) -> str:
-    maximum = stated(fit, "alpha", fit.parameters["alpha"].pair("profile"))
+    order = fit.study.order
+    maximum = stated(fit, order, fit.parameters[order].pair("profile"))
     return (
-        "The profile likelihood is the best log-likelihood at each alpha, and needs no prior for it. "
+        f"The profile likelihood is the best log-likelihood at each {order}, and needs no prior for it. "
         f"Its solid line is the maximum, {maximum}, and dotted lines bound that interval."
     )
 

@@ -195,7 +195,7 @@ def _chosen(fit: Fit) -> str:
             added.append(f"a sudden {'rise' if jump > 0 else 'fall'} of {name} about {fit.study.day_label(day)}")
     if added:
         return f"Because the data called for it, the model was given {listed(added)}."
-    is_chosen = "noise" in fit.study.document.get("choose", ())
+    is_chosen = "noise" in (fit.study.spec.choose or ())
     return "The data called for neither weekday effects nor serial correlation." if is_chosen else ""
 
 

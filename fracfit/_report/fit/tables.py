@@ -94,7 +94,7 @@ def _description(fit: Fit, name: str) -> dict[str, str]:
         computed = name not in fit.study.derived
         return {"unit": "", "meaning": "basic reproduction number (derived)" if computed else "derived"}
     parameter = fit.study.parameters[name]
-    is_named = name in fit.study.document.get("parameters", {})  # the meanings of the others are ours, and hold keys
+    is_named = name in fit.study.written_out.parameters  # the meanings of the others are ours, and hold keys
     meaning = parameter.meaning if is_named else Labels.of(fit.study).plain(parameter.meaning)
     meaning = meaning or ("order of the derivative" if name in fit.study.orders else "")
     meaning = ", ".join(filter(None, [meaning, "the level about which it drifts"])) if parameter.drift else meaning

@@ -1,25 +1,23 @@
 """A number that the study takes for granted may be wrong: a fixed rate, a series' scale, or a background of zero."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fracfit._models.analysis.terms import expand, involving
-from fracfit._models.expression import ONE, apply, symbol
+from fracfit._models.expression import ONE, Expr, apply, names_in, symbol
 from fracfit._models.model import switch_times
 from fracfit._study.explanations.editing import (
     exits_of,
     factors_of,
     leaving_as,
     log_uniform,
-    names_in,
-    with_parameters,
+    widened,
+    with_mean,
     with_scale,
 )
 from fracfit._study.explanations.infection import stays_of
-from fracfit._study.priors import Prior
-from fracfit._study.study import Parameter, Study
-from fracfit._study.variations import unused_name
+from fracfit._study.study import Study
 
 WRONG_BY = 2.0  # about how far published rates for one disease or material differ
 _A_CROWD = 100  # a number this large in both the initial state and the equations is a population
@@ -32,27 +30,27 @@ def fixed_rates(study: Study) -> list[str]:
     varying, initial = names_in([*model.equations.values(), *means]), names_in(model.initial.values())
     delays = names_in(seen.delay for seen in study.observations.values() if seen.delay)
     others = {*study.orders, *study.free, *names_in(switch_times([*model.equations.values(), *means]))}
-    sizes = {"N", *(name for name in varying & initial if study.values.get(name, 0) >= _A_CROWD)}
+    sizes = {model.population, *(name for name in varying & initial if study.values.get(name, 0) >= _A_CROWD)}
     names = (varying | initial | delays) - others - sizes
     return [name for name, p in study.parameters.items() if name in names and p.typical > 0 and not p.drift]
 
 
 def with_rates_in_doubt(study: Study) -> Study:
     """The fixed values may be wrong by a factor of two, as may rates written as numbers. Each series has a scale."""
-    shares = _shares(study)
+    spec, shares = study.explicit, _shares(study)
     for name in fixed_rates(study):
         value = study.parameters[name].typical
         high = min(1.0, WRONG_BY * value) if name in shares and value <= 1 else WRONG_BY * value
-        study = with_parameters(study, {name: Parameter(value, Prior("loguniform", (), value / WRONG_BY, high))})
+        spec = spec.with_parameters({name: log_uniform(value, value / WRONG_BY, high)})
     for state in stays_of(study):
-        if not any(factors_of(product) - {state} for product in exits_of(study.model, state)):
-            pace = unused_name(study, f"pace_{state}")
-            study = with_parameters(study, {pace: Parameter(1.0, Prior("loguniform", (), 1 / WRONG_BY, WRONG_BY))})
-            study = leaving_as(study, state, apply("*", apply("-", symbol(pace), ONE), symbol(state)))
-    for series, seen in study.observations.items():
-        if not (seen.mean.names - names_in(study.model.equations.values())) & set(study.free):
-            study, _ = with_scale(study, series, "scale")
-    return study
+        if not any(factors_of(product) - {state} for product in exits_of(spec.equations, state)):
+            pace = spec.unused(f"pace_{state}")
+            spec = spec.with_parameters({pace: log_uniform(1, 1 / WRONG_BY, WRONG_BY)})
+            spec = leaving_as(spec, state, apply("*", apply("-", symbol(pace), ONE), symbol(state)))
+    for series, seen in spec.observe.items():
+        if not (seen.mean.names - names_in(spec.equations.values())) & spec.estimated:
+            spec, _ = with_scale(spec, series, "scale")
+    return widened(study, spec)
 
 
 def with_fixed_values_in_doubt(study: Study) -> Study:
@@ -65,17 +63,22 @@ def with_fixed_values_in_doubt(study: Study) -> Study:
 
 def with_background(study: Study) -> Study:
     """A constant is added to each series that has no estimated one."""
+    spec = study.explicit
     for index, (name, seen) in enumerate(study.observations.items(), 1):
         varying, series = {*study.model.states, *study.model.covariates, "t"}, study.dataset.series[name]
         constants = [product for product in expand(seen.mean) if not involving(product, varying)]
         sizes = np.abs(series.values) / (study.clock.t(series.end - series.begin) if seen.is_integrated else 1)
         if seen.differenced or not sizes.any() or any(factors_of(one).intersection(study.free) for one in constants):
             continue
-        key, least = unused_name(study, f"background_{index}"), sizes[sizes > 0].min()
-        observations = study.observations | {name: replace(seen, mean=apply("+", seen.mean, symbol(key)))}
-        background = log_uniform(least / 2, _NEGLIGIBLE * least, sizes.max())
-        study = with_parameters(replace(study, observations=observations), {key: background})
-    return study
+        key = spec.unused(f"background_{index}")
+        least = sizes[sizes > 0].min()
+        spec = spec.with_parameters({key: log_uniform(least / 2, _NEGLIGIBLE * least, sizes.max())})
+        spec = with_mean(spec, name, partial(_plus, key))
+    return widened(study, spec)
+
+
+def _plus(name: str, expr: Expr) -> Expr:
+    return apply("+", expr, symbol(name))
 
 
 def _shares(study: Study) -> frozenset[str]:

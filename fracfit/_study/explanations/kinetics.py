@@ -7,22 +7,17 @@ of which a search takes the best.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from fracfit._models.expression import ONE, Expr, apply, number, symbol
 from fracfit._models.model import MAX_STATES
 from fracfit._study.clock import time_range
-from fracfit._study.explanations.editing import (
-    NotApplicable,
-    Start,
-    log_uniform,
-    with_parameters,
-)
-from fracfit._study.priors import Prior
-from fracfit._study.study import Parameter, Study
-from fracfit._study.variations import free_orders, unused_name
+from fracfit._study.explanations.editing import NotApplicable, Start, log_uniform, widened, with_state
+from fracfit._study.priors import UNIFORM, lognormal
+from fracfit._study.spec import Spec, estimated
+from fracfit._study.study import Study
+from fracfit._study.variations import free_orders
 
 _CAPACITY = (1e-2, 1e5)  # of a hidden compartment, as a multiple of its state's: from unseen to a sink
 _EARLY, _LATE = 10.0, 30.0  # how far a time constant may lie before the first observation, and after the last
@@ -45,20 +40,15 @@ def with_hidden_compartments(study: Study, count: int) -> Study:
         raise NotApplicable(f"the model would have more than {MAX_STATES} states")
     wider = _paced(study, ONE)
     for j, middle in enumerate(np.geomspace(first, last, count + 2)[1:-1], 1):
-        time = unused_name(study, f"exchange_time_{j}")
-        wider = with_parameters(wider, {time: log_uniform(middle, first / _EARLY, last * _LATE)})
+        time = study.explicit.unused(f"exchange_time_{j}")
+        wider = wider.with_parameters({time: log_uniform(middle, first / _EARLY, last * _LATE)})
         for state in states:
-            capacity, hidden = (unused_name(study, f"{role}_{j}_{state}") for role in ("capacity", "hidden"))
-            model, exchange = wider.model, apply("/", apply("-", symbol(state), symbol(hidden)), symbol(time))
-            drained = apply("-", model.equations[state], apply("*", symbol(capacity), exchange))
-            model = replace(
-                model,
-                equations=model.equations | {state: drained, hidden: exchange},
-                initial=model.initial | {hidden: model.initial[state]},
-                orders=model.orders | {hidden: model.orders[state]},
-            )
-            wider = with_parameters(replace(wider, model=model), {capacity: log_uniform(0.1, *_CAPACITY)})
-    return wider
+            capacity, hidden = (study.explicit.unused(f"{role}_{j}_{state}") for role in ("capacity", "hidden"))
+            exchange = apply("/", apply("-", symbol(state), symbol(hidden)), symbol(time))
+            drained = apply("-", wider.equations[state], apply("*", symbol(capacity), exchange))
+            wider = with_state(wider, hidden, exchange, wider.initial[state], like=state)
+            wider = wider.with_equations({state: drained}).with_parameters({capacity: log_uniform(0.1, *_CAPACITY)})
+    return widened(study, wider)
 
 
 def compartment_starts(narrower: Study, study: Study, order: float) -> list[Start]:
@@ -70,49 +60,50 @@ def compartment_starts(narrower: Study, study: Study, order: float) -> list[Star
         capacities = np.diff((last / first) ** ((1 - order) / (count + 1) * np.arange(count + 1)))
         start = _paces(narrower, study)
         for j, (time, capacity) in enumerate(zip(times, capacities, strict=True), 1):
-            start[unused_name(narrower, f"exchange_time_{j}")] = time
-            start |= {unused_name(narrower, f"capacity_{j}_{state}"): capacity for state in states}
+            start[narrower.explicit.unused(f"exchange_time_{j}")] = time
+            start |= {narrower.explicit.unused(f"capacity_{j}_{state}"): capacity for state in states}
         starts.append(start)
     return starts
 
 
 def with_power_of_time(study: Study) -> Study:
     """The rates are proportional to t^-p. A linear decay is then a stretched exponential (Kohlrausch's function)."""
-    (first, last), name = _times(study), unused_name(study, "time_exponent")
+    (first, last), name = _times(study), study.explicit.unused("time_exponent")
     time = apply("/", apply("+", _elapsed(study), number(max(_OFFSET * first, 1e-10 * last))), number(_middle(study)))
     wider = _paced(study, apply("^", time, apply("neg", symbol(name))))
-    return with_parameters(wider, {name: Parameter(0.0, Prior("uniform", (), *_EXPONENT))})
+    return widened(study, wider.with_parameters({name: estimated(*_EXPONENT, start=0, prior=UNIFORM)}))
 
 
 def power_starts(narrower: Study, study: Study, order: float) -> list[Start]:
     """Both begin as t^order. Later the fractional curve is the slower."""
-    name = unused_name(narrower, "time_exponent")
+    name = narrower.explicit.unused("time_exponent")
     return [_paces(narrower, study) | {name: 1 - share * order} for share in (1.0, 0.5)]
 
 
 def with_hyperbolic_rates(study: Study) -> Study:
     """The rates fall as 1/(1 + t/T). A linear decay then follows kinetics of the second order, or of any higher one."""
-    (first, last), name = _times(study), unused_name(study, "slowing_time")
+    (first, last), name = _times(study), study.explicit.unused("slowing_time")
     wider = _paced(study, apply("/", ONE, apply("+", ONE, apply("/", _elapsed(study), symbol(name)))))
-    return with_parameters(wider, {name: log_uniform(_middle(study), first / _EARLY**2, last * _LATE)})
+    slowing = log_uniform(_middle(study), first / _EARLY**2, last * _LATE)
+    return widened(study, wider.with_parameters({name: slowing}))
 
 
 def hyperbolic_starts(narrower: Study, study: Study, order: float) -> list[Start]:
-    name, times = unused_name(narrower, "slowing_time"), np.geomspace(*_times(narrower), 4)[:-1]
+    name, times = narrower.explicit.unused("slowing_time"), np.geomspace(*_times(narrower), 4)[:-1]
     return [_paces(narrower, study) | {name: time} for time in times]
 
 
 def with_moving_rates(study: Study) -> Study:
     """The rates move from one value to another, as r + (1 - r) exp(-t/T)."""
-    (first, last), (ratio, time) = _times(study), (unused_name(study, f"change_{key}") for key in ("ratio", "time"))
+    (first, last), (ratio, time) = _times(study), (study.explicit.unused(f"change_{key}") for key in ("ratio", "time"))
     fading = apply("exp", apply("neg", apply("/", _elapsed(study), symbol(time))))
     wider = _paced(study, apply("+", symbol(ratio), apply("*", apply("-", ONE, symbol(ratio)), fading)))
     added = {ratio: log_uniform(1.0, *_CHANGE), time: log_uniform(_middle(study), first / _EARLY, last * _LATE)}
-    return with_parameters(wider, added)
+    return widened(study, wider.with_parameters(added))
 
 
 def moving_starts(narrower: Study, study: Study, order: float) -> list[Start]:
-    ratio, name = (unused_name(narrower, f"change_{key}") for key in ("ratio", "time"))
+    ratio, name = (narrower.explicit.unused(f"change_{key}") for key in ("ratio", "time"))
     times = np.geomspace(*_times(narrower), 5)[1:-1]
     return [_paces(narrower, study) | {ratio: 0.1 ** (3 * (1 - order)), name: time} for time in times]
 
@@ -121,18 +112,18 @@ def _in_question(study: Study) -> list[str]:
     return [state for state, order in study.model.orders.items() if order.name in free_orders(study)]
 
 
-def _paced(study: Study, factor: Expr) -> Study:
+def _paced(study: Study, factor: Expr) -> Spec:
     """The pace makes up for time^(1 - alpha), so its prior widens with the times' distance from `time_scale`."""
-    name, model = unused_name(study, "pace"), study.model
+    name, model = study.explicit.unused("pace"), study.model
     spread = 1.5 + max(abs(math.log(time / model.time_scale)) for time in _times(study)) / 3
-    pace = Parameter(1.0, Prior("lognormal", (0.0, spread), math.exp(-5 * spread), math.exp(5 * spread)))
+    pace = estimated(math.exp(-5 * spread), math.exp(5 * spread), start=1, prior=lognormal(0, spread))
     factor = symbol(name) if factor == ONE else apply("*", symbol(name), factor)
-    equations = model.equations | {state: apply("*", factor, model.equations[state]) for state in _in_question(study)}
-    return with_parameters(replace(study, model=replace(model, equations=equations)), {name: pace})
+    equations = {state: apply("*", factor, model.equations[state]) for state in _in_question(study)}
+    return study.explicit.with_equations(equations).with_parameters({name: pace})
 
 
 def _paces(narrower: Study, study: Study) -> Start:
-    name = unused_name(narrower, "pace")
+    name = narrower.explicit.unused("pace")
     return {name: np.geomspace(*study.parameters[name].bounds, 65)[8:-8]}
 
 
