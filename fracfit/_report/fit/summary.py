@@ -152,7 +152,7 @@ def _with_memory(fit: Fit) -> str:
         return ""
     highest = fit.tables.rates.query("name == 'Rt'")["median"].max()
     return (
-        f"If alpha were {other.alpha:g}, the last Rt would be about {other.latest:.2f}, and the highest "
+        f"If {fit.study.order} were {other.alpha:g}, the last Rt would be about {other.latest:.2f}, and the highest "
         f"{other.highest:.1f} in place of {highest:.1f}."
     )
 

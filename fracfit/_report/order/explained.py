@@ -41,7 +41,7 @@ def findings(test: OrderTest) -> list[str]:
         *([f"The best order is {numbers.supported(test.alpha, *test.interval)}."] if has_best else ()),
         *test.reasons,
         *orders_sentences(test),
-        *(_chances(chances) if chances else ()),
+        *(_chances(chances, test.study.order) if chances else ()),
     ]
 
 
@@ -111,7 +111,7 @@ def _table(test: OrderTest) -> pd.DataFrame:
     return pd.DataFrame({"explanation": table["variant"], "alpha": estimates(table), "log Bayes factor": left})
 
 
-def _chances(chances: Chances) -> list[str]:
+def _chances(chances: Chances, order: str) -> list[str]:
     designs = {
         "with these data": chances.present_data,
         "with a window twice as long": chances.longer_window,
@@ -120,7 +120,7 @@ def _chances(chances: Chances) -> list[str]:
     parts = [f"{_percent(chance)} {design}" for design, chance in designs.items() if chance is not None]
     if not parts:
         return []
-    return [f"If alpha were {chances.alpha:.2f}, the chance of showing it would be {numbers.listed(parts)}."]
+    return [f"If {order} were {chances.alpha:.2f}, the chance of showing it would be {numbers.listed(parts)}."]
 
 
 def _percent(chance: float) -> str:

@@ -20,11 +20,12 @@ _NO_VERDICT = (
 
 
 def findings(test: RatioTest) -> list[str]:
+    order = test.study.order
     outcome = "rejected" if test.p_value < LEVEL else "not rejected"
     p_value = _p(test.p_value) if test.p_value < _SMALLEST_P else f"= {_p(test.p_value)}"
     return [
-        f"Likelihood-ratio test of the model as written: alpha = 1 is {outcome} at {LEVEL:.0%} (p {p_value}).",
-        f"This model puts alpha at {numbers.supported(test.alpha, *test.interval)}, with a 95% "
+        f"Likelihood-ratio test of the model as written: {order} = 1 is {outcome} at {LEVEL:.0%} (p {p_value}).",
+        f"This model puts {order} at {numbers.supported(test.alpha, *test.interval)}, with a 95% "
         f"interval of {numbers.interval(*test.interval)} that allows for serial correlation.",
         *orders_sentences(test),
         _NO_VERDICT,
