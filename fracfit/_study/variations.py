@@ -9,6 +9,7 @@ from dataclasses import replace
 from fracfit._diagnostics import Diagnostic
 from fracfit._errors import FracfitError
 from fracfit._loaders.cells.meaning import meaning_of
+from fracfit._loaders.dataset import Series
 from fracfit._loaders.spec import DataSpec
 from fracfit._models.expression import Expr, evaluate, names_in, symbol
 from fracfit._noise import NOISES
@@ -76,7 +77,7 @@ def with_knots(study: Study, name: str, spacing: float, changes: Sequence[float]
     assert old is not None
     drift = study.spec.parameters[name].curve
     if spacing != old.spacing:
-        drift = drift.but(spacing=float(study.clock.t(spacing)) if DAYS_IN[study.time_unit] < 1 else spacing)
+        drift = drift.but(spacing=_as_stated(study, spacing))
     if changes:
         drift = drift.but(changes=[*change_times(study, name), *changes])
     if not drift.model_fields_set:
@@ -84,6 +85,20 @@ def with_knots(study: Study, name: str, spacing: float, changes: Sequence[float]
     other = varied(study, study.spec.with_parameter(name, drift=drift))
     parameters = {key: other.parameters[key] for key in study.parameters | other.parameters if key in other.parameters}
     return replace(other, parameters=parameters, model=replace(other.model, parameters=tuple(parameters)))
+
+
+def with_series(study: Study, series: dict[str, Series], observe: Mapping[str, ObserveSpec]) -> Study:
+    """The study on other series, of which `observe` describes any new ones. Its bounds and its knots stay."""
+    spec = study.explicit.but(observe=study.explicit.observe | dict(observe))
+    for curve in study.curves:
+        drift = spec.parameters[curve.name].curve.but(spacing=_as_stated(study, curve.spacing))
+        spec = spec.with_parameter(curve.name, drift=drift)
+    return varied(replace(study, data=replace(study.dataset, series=series)), spec)
+
+
+def _as_stated(study: Study, days: float) -> float:
+    """A spacing counts days, unless the unit of time is shorter."""
+    return float(study.clock.t(days)) if DAYS_IN[study.time_unit] < 1 else days
 
 
 def change_times(study: Study, name: str) -> list[float]:

@@ -19,7 +19,7 @@ from fracfit._study.explanations import explanations_of
 from fracfit._study.files import MODELS
 from fracfit._study.settings import EpidemicSettings
 from fracfit._study.spec import SETTINGS
-from fracfit._study.variations import with_knots
+from fracfit._study.variations import with_knots, with_series
 
 INPUTS = Path(__file__).with_name("inputs")
 GREEK = "\N{GREEK SMALL LETTER ALPHA}"
@@ -90,6 +90,13 @@ def test_what_was_fixed_stays_so_when_a_study_is_varied():
         again = varied(changed, changed.spec)
         assert again.parameters.items() <= changed.parameters.items()
     assert "alpha" not in with_knots(study.classical(), "beta", 3).free
+
+
+def test_a_study_on_other_series_keeps_its_bounds_and_its_knots():
+    study = load_study(INPUTS / "durations.toml", {"beta.drift": True, "I0.bounds": [0.1, "window"]})
+    (series,) = study.data.series.values()
+    other = with_series(study, {"new_cases": series.within(0, 20)}, {})
+    assert other.parameters == study.parameters
 
 
 def test_a_study_that_is_held_steady_can_be_saved_and_read():

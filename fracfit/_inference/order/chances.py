@@ -20,7 +20,9 @@ from fracfit._models.expression import number
 from fracfit._objective.likelihood import Likelihood
 from fracfit._results.order import Chances
 from fracfit._study.explanations import explanations_of, people_ill
-from fracfit._study.study import Observation, Study
+from fracfit._study.spec import ObserveSpec
+from fracfit._study.study import Study
+from fracfit._study.variations import with_series
 
 _LOWEST = 0.6  # an estimate below this, from data that cannot show it, is a guess
 _DISPERSION, _CORRELATION = 40.0, 0.5  # of the added series: errors of about 16%
@@ -78,7 +80,7 @@ def _on_expected_data(studies: Mapping[str, Study], kind: str, truth: Mapping[st
     if not all(np.isfinite(mean).all() for mean in means):
         raise FracfitError("The fit cannot be continued.")
     series = {term.name: replace(term.series, values=mean) for term, mean in zip(source.terms, means, strict=True)}
-    return {key: Optimiser(Likelihood.for_search(_with_series(study, series)), True) for key, study in studies.items()}
+    return {key: Optimiser(Likelihood.for_search(_with_values(study, series)), True) for key, study in studies.items()}
 
 
 def _twice_as_long(study: Study) -> Study | None:
@@ -90,7 +92,10 @@ def _twice_as_long(study: Study) -> Study | None:
         new = old.following(data.days, data.days - study.begin, data.start)
         values = np.append(old.values, np.ones(len(new.end)))
         longer[name] = Series(old.kind, np.append(old.begin, new.begin), np.append(old.end, new.end), values)
-    return _with_series(study, longer)
+    try:
+        return with_series(study, longer, {})
+    except FracfitError:  # such as too many knots
+        return None
 
 
 def _with_people_ill(study: Study) -> Study | None:
@@ -100,10 +105,10 @@ def _with_people_ill(study: Study) -> Study | None:
         return None
     like = max(study.dataset.series.values(), key=lambda series: len(series.end))
     name = "_".join([*study.observations, "ill"])
-    seen = Observation("level", ill, "negbin", number(_DISPERSION), number(_CORRELATION))
+    seen = ObserveSpec(level=ill, dispersion=number(_DISPERSION), correlation=number(_CORRELATION))
     series = study.dataset.series | {name: Series("level", like.end - 1, like.end, np.ones(len(like.end)))}
-    return _with_series(replace(study, observations=study.observations | {name: seen}), series)
+    return with_series(study, series, {name: seen})
 
 
-def _with_series(study: Study, series: dict[str, Series]) -> Study:
+def _with_values(study: Study, series: dict[str, Series]) -> Study:
     return replace(study, data=replace(study.dataset, series=series))
