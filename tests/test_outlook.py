@@ -1,4 +1,4 @@
-"""The forecast of bare case counts: its window, its outliers, its weeks and its importance sample."""
+"""The forecast of bare case counts: its window, its outliers, its weeks and its posterior."""
 
 import numpy as np
 import pandas as pd

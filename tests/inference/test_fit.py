@@ -241,7 +241,7 @@ def test_an_outlier_is_named():
     assert "outliers, which pull on the fit: 99,999 on 2020-03-12." in " ".join(warnings)
 
 
-def test_threads_beyond_the_four_ensembles_leave_the_draws_as_they_are(monkeypatch):
+def test_cores_beyond_the_four_ensembles_leave_the_draws_as_they_are(monkeypatch):
     monkeypatch.setattr("fracfit._parallel.cores._WORKERS", cores._Workers())
     monkeypatch.setattr("fracfit._parallel.cores._pool", ThreadPoolExecutor)  # in place of eleven processes
     study = constant_rate("c", c={"bounds": [0.01, 100]})

@@ -36,7 +36,7 @@ def is_windowed(study: Study) -> bool:
 
 
 def is_quick(study: Study) -> bool:
-    """Whether its forecast rests on an importance sample."""
+    """Whether its forecast rests on a short run of the sampler, and not on a whole fit."""
     return is_windowed(study) and bool(study.curves)
 
 

@@ -60,7 +60,7 @@ def strata_of(
 ) -> list[Stratum]:
     """Those that may hold mass, the heaviest first. Without an estimated order there is one window."""
     study = likelihood.study
-    windows = 1 if order_axis(study) is None else _WINDOWS
+    windows = 1 if _order_axis(study) is None else _WINDOWS
     known = [(_window_of(study, values), values) for values in peaks]
     waiting = [(window, values, -np.inf) for window, values in known + _fresh(likelihood, windows, starts, rng)]
     found: list[Stratum] = []
@@ -94,7 +94,7 @@ def mixture_of(strata: Sequence[Stratum], axes: list[int]) -> Mixture:
     return Mixture(shares / shares.sum(), means, scales)
 
 
-def order_axis(study: Study) -> int | None:
+def _order_axis(study: Study) -> int | None:
     """In the hypercube, that of the first estimated order."""
     orders = free_orders(study)
     return study.free.index(orders[0]) if orders else None
@@ -119,7 +119,7 @@ def _is_joined(stratum: Stratum, window: int, found: Sequence[Stratum]) -> bool:
 
 
 def _window_of(study: Study, values: Values) -> int:
-    axis = order_axis(study)
+    axis = _order_axis(study)
     return 0 if axis is None else round(Hypercube(study).point(values)[axis] * (_WINDOWS - 1))
 
 
@@ -128,7 +128,7 @@ def _fresh(likelihood: Likelihood, windows: int, starts: int, rng: np.random.Gen
     if not starts:
         return []
     cube = Hypercube(likelihood.study)
-    axis = order_axis(likelihood.study)
+    axis = _order_axis(likelihood.study)
     homes = np.linspace(0, windows - 1, starts).round().astype(int).tolist()
     points = cube.from_scores(rng.normal(*cube.normal_priors(), (starts, _CANDIDATES, len(cube))))
     if axis is not None:
@@ -173,7 +173,7 @@ class _WindowedPosterior(Target):
         self.study, self.cube = likelihood.study, likelihood.cube
         self.offset, self.resolution = likelihood.offset, likelihood.resolution
         self.start = np.clip(likelihood.start, _INSIDE, 1 - _INSIDE)
-        self._axis = order_axis(self.study)
+        self._axis = _order_axis(self.study)
 
     def __call__(self, point: Array) -> float:
         return self._likelihood(point) - float(np.square(self._further(point[None])).sum()) / 2
