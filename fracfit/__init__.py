@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fracfit._api.compare import CompareResult, compare
     from fracfit._api.fit import FitResult, fit
     from fracfit._api.forecast import ForecastResult, forecast
+    from fracfit._api.model import Model, model
     from fracfit._api.objective import Objective
     from fracfit._api.order import OrderResult, order
     from fracfit._api.profile import ProfileResult, profile
@@ -36,6 +37,7 @@ _HOMES = {
     "_api.compare": ("CompareResult", "compare"),
     "_api.fit": ("FitResult", "fit"),
     "_api.forecast": ("ForecastResult", "forecast"),
+    "_api.model": ("Model", "model"),
     "_api.objective": ("Objective",),
     "_api.order": ("OrderResult", "order"),
     "_api.profile": ("ProfileResult", "profile"),
@@ -58,6 +60,7 @@ __all__ = [
     "FitResult",
     "ForecastResult",
     "FracfitError",
+    "Model",
     "Objective",
     "OrderResult",
     "ProfileResult",
@@ -80,6 +83,7 @@ __all__ = [
     "load_owid",
     "load_result",
     "load_study",
+    "model",
     "order",
     "profile",
     "report",

@@ -26,7 +26,7 @@ from fracfit._report.view import View
 from fracfit._results.backtest import Backtest
 from fracfit._runs.checkpoint import fingerprint
 from fracfit._study.build import FREE_ORDER, varied
-from fracfit._study.load import StudyLike
+from fracfit._study.load import Data, StudyLike
 from fracfit._study.settings import EpidemicSettings, spelling_out_settings
 from fracfit._study.study import Study
 
@@ -71,6 +71,7 @@ class BacktestResult(Result[Backtest]):
 def backtest(
     study: StudyLike | pd.DataFrame,
     *,
+    data: Data | None = None,
     days: int | None = None,
     origins: int | Sequence[Day] = USUAL_ORIGINS,
     drift: bool = False,
@@ -96,6 +97,7 @@ def backtest(
     Args:
         study: A study, which is fitted afresh at each origin. Or counts, as in `forecast`: the alpha = 1 model is then
             the forecast that would have been made on that day, and the fractional one is the same with alpha free.
+        data: As in `fit`.
         days: How far each forecast goes. By default 14, or four reports of a weekly series.
         origins: How many to spread over the last two thirds of the data, or a list of the last days known. A table with
             a column `as_of` is forecast from its versions: all of them, so many, or those in force on the listed days.
@@ -117,14 +119,14 @@ def backtest(
     Returns:
         The scores.
     """
-    loaded = study_of(study, solver, drift, series, population=population, country=country, **settings)
+    loaded = study_of(study, solver, drift, series, data=data, population=population, country=country, **settings)
     check_forecastable(loaded)
     if is_windowed(loaded) and loaded.orders == (loaded.order,) and is_classical(loaded):
         loaded = varied(loaded, loaded.spec.with_parameters({loaded.order: FREE_ORDER}))
     days = usual_horizon(loaded) if days is None else days_ahead(loaded, whole_number("days", days, 1, MAX_DAYS))
     effort = checked_effort(starts, ess, max_steps)
     if len(loaded.dataset.versions) > 1:
-        chosen = _versions(loaded, reader_of(loaded, study), origins, days)
+        chosen = _versions(loaded, reader_of(loaded, study if data is None else data), origins, days)
     else:
         chosen = [Origin(loaded, time) for time in _origin_times(loaded, origins, days)]
     times = [origin.t for origin in chosen]

@@ -22,6 +22,7 @@ from fracfit._results.batch import Batch
 from fracfit._results.fit import Fit
 from fracfit._runs.batch import FITS, Shelf, remove_other_fits, write_fit
 from fracfit._runs.checkpoint import digest, fingerprint
+from fracfit._study.named import NamedTables
 from fracfit._study.settings import EpidemicSettings, spelling_out_settings
 from fracfit._study.study import Study
 
@@ -62,7 +63,7 @@ class BatchResult(Result[Batch]):
 def batch(
     studies: Source | Sequence[Source],
     *,
-    model: str | Path | Sequence[str | Path] | None = None,
+    model: str | Path | NamedTables | Sequence[str | Path | NamedTables] | None = None,
     country: str | Sequence[str] | None = None,
     window: Window | Sequence[Window] | None = None,
     solver: str | Sequence[str] | None = None,

@@ -11,9 +11,10 @@ import pandas as pd
 
 from fracfit._errors import FracfitError
 from fracfit._study.load import as_study
+from fracfit._study.named import NamedTables
 from fracfit._study.study import Study
 
-Source: TypeAlias = Study | str | Path | pd.DataFrame
+Source: TypeAlias = Study | NamedTables | str | Path | pd.DataFrame
 Window = str | tuple[Any, Any]
 _MOST_FITS = 10_000  # choices multiply, so a few too many make days of work
 
@@ -23,7 +24,7 @@ class Case:
     """`source` is a study, or data for `model` or the default one. What is None or empty is left as it is."""
 
     source: Source
-    model: str | Path | None
+    model: NamedTables | str | Path | None
     country: str | None
     window: tuple[str, str]
     solver: str | None
@@ -98,6 +99,6 @@ def _check_source(source: Any, is_changed: bool) -> None:
 
 
 def _name(source: Source) -> str:
-    if isinstance(source, Study):
+    if isinstance(source, Study | NamedTables):
         return source.name
     return "DataFrame" if isinstance(source, pd.DataFrame) else Path(str(source).partition("?")[0]).stem

@@ -19,7 +19,7 @@ from fracfit._report.view import View
 from fracfit._results.fit import Fit, OrderStatement
 from fracfit._results.posterior import Posterior
 from fracfit._runs.checkpoint import fingerprint
-from fracfit._study.load import StudyLike, as_study
+from fracfit._study.load import Data, StudyLike, as_study
 from fracfit._study.settings import EpidemicSettings, spelling_out_settings
 
 if TYPE_CHECKING:
@@ -139,6 +139,7 @@ class FitResult(Result[Fit]):
 def fit(
     study: StudyLike | pd.DataFrame,
     *,
+    data: Data | None = None,
     population: float | None = None,
     country: str | None = None,
     sample: bool = True,
@@ -159,8 +160,9 @@ def fit(
     """Fit a study by maximum likelihood, draw its posterior by MCMC, and test whether its order is fractional.
 
     Args:
-        study: A study, its file, or a bundled name. A data file, an address, "owid" or a DataFrame gets the model
-            `seir` with drifting transmission, and noise that is chosen from the data.
+        study: A study, its file, a bundled name or a `model`. A data file, an address, "owid" or a DataFrame gets
+            the model `seir` with drifting transmission, and noise that is chosen from the data.
+        data: A file, an address, "owid" or a DataFrame to fit the study to, in place of any of its own.
         population: How many people the data cover. Without it, the susceptible are taken as unlimited.
         country: The place to take from a table of several.
         sample: Whether to draw the posterior. Without it the order is not tested either.
@@ -180,7 +182,7 @@ def fit(
     Returns:
         The fit.
     """
-    loaded = as_study(study, solver, drift, population=population, country=country, **settings)
+    loaded = as_study(study, solver, drift, data=data, population=population, country=country, **settings)
     effort = checked_effort(starts, ess, max_steps)
     return Run(seed, jobs, out, resume, overwrite, progress)(
         lambda runner: FitResult(fit_study(loaded, runner, seed, sample, effort, verdict)),

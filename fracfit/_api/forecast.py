@@ -31,7 +31,7 @@ from fracfit._results.forecast import Forecast
 from fracfit._runs.checkpoint import digest, fingerprint
 from fracfit._runs.store import HEADERS, read_finding
 from fracfit._study.files import FORECAST_MODEL, MAX_BYTES, is_data
-from fracfit._study.load import StudyLike, as_study
+from fracfit._study.load import Data, StudyLike, as_study
 from fracfit._study.settings import EpidemicSettings, spelling_out_settings
 from fracfit._study.study import Study
 
@@ -74,6 +74,7 @@ def forecast(
     run: Result | StudyLike | pd.DataFrame,
     days: int = FORECAST_DAYS,
     *,
+    data: Data | None = None,
     interval: str | None = None,
     scenarios: str | Path | Sequence[str | Path] = (),
     population: float | None = None,
@@ -100,6 +101,7 @@ def forecast(
         run: A fit's result or folder; or a study, which is fitted first; or counts, as a file, an address, "owid" or a
             DataFrame, which get the model `outlook`.
         days: How far past the data, in the study's `time_unit`.
+        data: As in `fit`.
         interval: "week" for weekly totals, or "day". By default, each series keeps its own spacing.
         scenarios: Texts such as "masks: beta*0.7 from 2020-11-01", or files of such lines.
         population: How many people. A forecast of counts does not need it.
@@ -124,7 +126,7 @@ def forecast(
         raise FracfitError(f"interval is {interval!r}. A forecast is by the day or the week: give one of those.")
     if out is not None and (Path(out) / Fit.file_name()).is_file():
         raise FracfitError(f"{out} holds a fit, which a forecast must not replace. Choose another folder with --out.")
-    given: dict[str, Any] = {"population": population, "country": country, "series": series, **settings}
+    given: dict[str, Any] = {"data": data, "population": population, "country": country, "series": series, **settings}
     fit = _as_fit(run) if is_run(run) else None
     hub = Hub.of(hub_target, hub_location)
     texts = _texts(scenarios)
@@ -136,7 +138,9 @@ def forecast(
     study = window = as_study(fit.study, solver) if fit else study_of(run, solver, drift, **given)
     if not fit:
         check_forecastable(study)
-        window = recent(with_backfill(study, reader_of(study, run)) if is_windowed(study) else study)[0]
+        window = recent(
+            with_backfill(study, reader_of(study, run if data is None else data)) if is_windowed(study) else study
+        )[0]
     question = Question.of(window, days_ahead(study, days), interval, texts, hub)
 
     def work(runner: Runner) -> ForecastResult:

@@ -22,7 +22,7 @@ from fracfit._loaders.dataset import Dataset
 from fracfit._report.view import View
 from fracfit._results.order import OrderTest, PooledOrder, RatioTest
 from fracfit._runs.checkpoint import digest, fingerprint
-from fracfit._study.load import Source, StudyLike, as_study
+from fracfit._study.load import Data, Source, StudyLike, as_study
 from fracfit._study.settings import EpidemicSettings, spelling_out_settings
 from fracfit._study.study import Study
 from fracfit._study.variations import rival_of
@@ -81,10 +81,11 @@ class OrderResult(Result[OrderTest | RatioTest | PooledOrder]):
 def order(
     study: StudyLike | pd.DataFrame | Sequence[StudyLike | pd.DataFrame],
     *,
+    data: Data | None = None,
     against: Source | Sequence[Source] = (),
     drift: bool = True,
     bootstrap: int = 0,
-    model: str | Path | None = None,
+    model: Source | None = None,
     country: str | Sequence[str] | None = None,
     window: Window | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -104,6 +105,7 @@ def order(
 
     Args:
         study: A study, its name or file, or data. Several are pooled.
+        data: As in `fit`.
         against: Rival models, built in or as files.
         drift: Whether to try the ordinary explanations. Without them there is no verdict, but only the
             likelihood-ratio test of the model as written, with constant rates.
@@ -126,7 +128,7 @@ def order(
     Returns:
         The verdict, with its reasons and the orders that the data allow.
     """
-    places = _places(study, model, country, window, overrides, solver, population=population, **settings)
+    places = _places(study, model, country, window, overrides, solver, data=data, population=population, **settings)
     rivals = [against] if isinstance(against, str | Path | Mapping) else list(against)
     if rivals and not drift:
         raise FracfitError("--no-drift tests the model against no rival. Leave out --against or --no-drift.")

@@ -12,7 +12,7 @@ from fracfit._inference.profile import profile_study
 from fracfit._report.view import View
 from fracfit._results.profile import Profiles
 from fracfit._runs.checkpoint import fingerprint
-from fracfit._study.load import StudyLike, as_study
+from fracfit._study.load import Data, StudyLike, as_study
 
 
 class ProfileResult(Result[Profiles]):
@@ -29,6 +29,7 @@ def profile(
     study: StudyLike,
     parameters: str | Sequence[str] = (),
     *,
+    data: Data | None = None,
     drift: bool = False,
     starts: int = FIT.starts,
     solver: str | None = None,
@@ -44,6 +45,7 @@ def profile(
     Args:
         study: As in `fit`.
         parameters: The names of those to profile. By default, all that are estimated.
+        data: As in `fit`.
         drift: As in `fit`.
         starts: As in `fit`.
         solver: As in `fit`.
@@ -57,7 +59,7 @@ def profile(
     Returns:
         Each parameter's profile likelihood and its 95% interval.
     """
-    loaded = as_study(study, solver, drift)
+    loaded = as_study(study, solver, drift, data=data)
     names = list(dict.fromkeys([parameters] if isinstance(parameters, str) else parameters or loaded.free))
     if not loaded.free:
         raise FracfitError("The study estimates nothing, so there is nothing to profile. Give a parameter bounds.")

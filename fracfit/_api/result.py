@@ -27,7 +27,7 @@ Found = TypeVar("Found", bound=Finding)
 class Result(ABC, Generic[Found]):
     """The outcome of `fit`, `order`, `profile`, `compare`, `forecast`, `backtest` or `batch`.
 
-    `print(result)` gives the terminal's summary, and a notebook shows it with the main table.
+    `print(result)` gives the terminal's summary, and a notebook shows the same.
     """
 
     def __init__(self, finding: Found) -> None:
@@ -99,9 +99,9 @@ class Result(ABC, Generic[Found]):
         return "\n".join([str(self), *(f"Warning: {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:
-        from fracfit._report.notebook import notebook_html
+        from fracfit._report.notebook import result_html
 
-        return notebook_html(self._view.findings(self._finding), self.warnings, self._main)
+        return result_html(str(self), self.warnings)
 
     def _summarised(self) -> Self:
         self._finding = self._finding.model_copy(update={"summary": list(map(str, self._view.findings(self._finding)))})

@@ -1,26 +1,31 @@
-"""A result in a notebook."""
+"""A result, or a model, in a notebook."""
 
 from collections.abc import Sequence
 
-import pandas as pd
+from markupsafe import Markup
 
-from fracfit._report.labels import Labels
-from fracfit._report.numbers import supported
-from fracfit._report.page import Table, template
-
-_ROWS = 40
-
-
-def notebook_html(findings: Sequence[str], warnings: Sequence[str], table: pd.DataFrame) -> str:
-    """The findings, the warnings and the table's first rows, in the notebook's own style."""
-    caption = f"The first {_ROWS} of {len(table)} rows." if len(table) > _ROWS else ""
-    shown = Table(_rounded(table.dropna(axis=1, how="all").head(_ROWS)), caption)
-    return template("notebook.html").render(findings=findings, warnings=warnings, table=shown, labels=Labels())
+from fracfit._models.expression import symbol
+from fracfit._report.mathml import equation, fenced, name, tag, typeset
+from fracfit._report.page import template
+from fracfit._study.spec import Spec
 
 
-def _rounded(table: pd.DataFrame) -> pd.DataFrame:
-    """Estimates get the digits that their row's interval supports."""
-    if not {"low", "high"} <= set(table.columns):
-        return table
-    names = table.columns.intersection(["estimate", "median", "low", "high"])
-    return table.assign(**{name: list(map(supported, table[name], table["low"], table["high"])) for name in names})
+def result_html(text: str, warnings: Sequence[str]) -> str:
+    """What the terminal shows."""
+    return template("notebook.html").render(text=text, warnings=warnings, formulas=[])
+
+
+def model_html(spec: Spec) -> str:
+    """The equations, the initial values and what is observed."""
+    lines = equations_of(spec)
+    lines += [equation(name(state) + fenced(tag("mn", "0")), expr) for state, expr in spec.initial.items()]
+    for series, seen in spec.observe.items():
+        lines += [equation(tag("mtext", f"{series} ({key})"), expr) for key, expr in seen.readings.items()]
+    return template("notebook.html").render(text="", warnings=[], formulas=lines)
+
+
+def equations_of(spec: Spec) -> list[Markup]:
+    """As they are stated, with the formulas among the parameters."""
+    orders = {state: typeset(spec.orders.get(state, symbol(spec.order))) for state in spec.equations}
+    rates = [equation(tag("msup", name("D"), orders[s]) + name(s), expr) for s, expr in spec.equations.items()]
+    return rates + [equation(name(key), expr) for key, expr in spec.formulas.items()]

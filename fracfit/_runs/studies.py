@@ -44,8 +44,13 @@ def _text(spec: Spec, study: Study, folder: Path | None) -> str:
     document: dict[str, Any] = {"format": FORMAT} | document_of(spec)
     if folder and "data" in document:
         document["data"] = _relocated(document["data"], study, folder)
-    document["parameters"] = {name: _inline(entry) for name, entry in document.get("parameters", {}).items()}
-    return tomlkit.dumps(document)
+    return toml_of(document)
+
+
+def toml_of(document: dict[str, Any]) -> str:
+    """With a line for each parameter."""
+    parameters = {name: _inline(entry) for name, entry in document.get("parameters", {}).items()}
+    return tomlkit.dumps(document | {"parameters": parameters})
 
 
 def stated_keys(study: Study) -> dict[str, Any]:

@@ -36,6 +36,7 @@ from fracfit._study.files import (
 )
 from fracfit._study.first_row import with_first_rows
 from fracfit._study.layers import Stack, merged, overridden, stacked
+from fracfit._study.named import NamedTables
 from fracfit._study.observations import requests_of
 from fracfit._study.settings import EpidemicSettings, spelling_out_settings
 from fracfit._study.spec import Spec
@@ -43,6 +44,7 @@ from fracfit._study.study import Study
 
 Source = str | Path | Mapping[str, Any]
 StudyLike = Study | Source
+Data = str | Path | pd.DataFrame
 _WITH_DRIFT = ["first_reports", "sudden_changes"]
 FRAME_SOURCE = "data.csv"  # a run folder keeps a DataFrame's series under this name
 
@@ -68,7 +70,7 @@ def load_study(
     stack, path = stack_of(source)
     changes = _changes(overrides, data)
     stack = overridden(stack, changes)
-    stack = replace(stack, document=merged(stack.document, _plain(settings)))
+    stack = replace(stack, document=merged(stack.document, plain(settings)))
     frame = data if isinstance(data, pd.DataFrame) else None
     folder = Path() if "data.source" in changes else stack.folder
     is_file = not isinstance(source, Mapping)
@@ -128,7 +130,7 @@ def _changes(overrides: Any, data: Any) -> dict[str, Any]:
         raise FracfitError(
             f"data is a {type(data).__name__}. Give a path, or a DataFrame with dates and named columns."
         )
-    changes = _plain(overrides or {})
+    changes = plain(overrides or {})
     if data is not None:
         changes["data.source"] = FRAME_SOURCE if isinstance(data, pd.DataFrame) else os.fspath(data)
     return changes
@@ -168,16 +170,24 @@ def model_of(source: Source) -> Spec:
 
 def stack_of(source: Source) -> tuple[Stack, Path]:
     """A source's layers, and its file."""
+    if callable(source):
+        raise FracfitError("A function is not yet a model. Give it to fracfit.model, with its initial values.")
     if not isinstance(source, str | os.PathLike | Mapping):
         raise FracfitError(
             f"Expected a study's name, path or dictionary, not a {type(source).__name__}. For a table, use "
             "load_study(MODEL, data=table); for a result, result.study; and to change a Study, load its source again."
         )
-    path = Path("study.toml") if isinstance(source, Mapping) else locate(source, Path())
-    stack = stacked(_plain(source) if isinstance(source, Mapping) else read_document(path), path)
+    path = _as_file(source) if isinstance(source, Mapping) else locate(source, Path())
+    stack = stacked(plain(source) if isinstance(source, Mapping) else read_document(path), path)
     if path.parent in (MODELS, STUDIES):  # a built-in file's values are defaults, not the user's choices
         stack = replace(stack, own=frozenset(), inherited=stack.own | stack.inherited, overriding=frozenset())
     return stack, path
+
+
+def _as_file(tables: Mapping[str, Any]) -> Path:
+    """One whose stem is their name."""
+    name = tables.name if isinstance(tables, NamedTables) else "study"
+    return Path(re.sub(r"[/\\]", "-", name) + ".toml")
 
 
 def as_study(
@@ -185,7 +195,8 @@ def as_study(
     solver: str | None = None,
     drift: bool = False,
     *,
-    model: str | Path | None = None,
+    data: Data | None = None,
+    model: Source | None = None,
     bare_model: str = DEFAULT_MODEL,
     overrides: Mapping[str, Any] | None = None,
     population: float | None = None,
@@ -196,10 +207,13 @@ def as_study(
 
     With a `model`, the source is its data. Bare data, without one, get `bare_model` with drifting transmission.
     """
-    changes = _plain({"data.population": population, "data.country": country}) | _plain(overrides or {})
+    changes = plain({"data.population": population, "data.country": country}) | plain(overrides or {})
+    if data is not None:
+        _check_takes_data(source, data)
+        source, model = data, cast(Source, source)
     is_data_given = isinstance(source, pd.DataFrame) or (isinstance(source, str | Path) and is_data(str(source)))
     if isinstance(source, Study):
-        study = _changed(source, changes, _plain(settings))
+        study = _changed(source, changes, plain(settings))
     elif model or is_data_given:
         study = load_study(model or bare_model, changes, data=cast(Any, source), **settings)
         place = changes.get("data.country") or ("data" if isinstance(source, pd.DataFrame) else Path(str(source)).stem)
@@ -213,6 +227,16 @@ def as_study(
     if solver is None:
         return study
     return study.solved_by(solver.lower())
+
+
+def _check_takes_data(source: object, data: object) -> None:
+    _changes(None, data)  # which refuses what is no data
+    if not isinstance(source, pd.DataFrame) and not source:
+        raise FracfitError("The data need a model. Give one first, or give only the data.")
+    if isinstance(source, Study):
+        raise FracfitError(f"The study {source.name} is loaded already. Give the data to load_study.")
+    if isinstance(source, pd.DataFrame) or (isinstance(source, str | Path) and is_data(str(source))):
+        raise FracfitError("Data are given twice. Give a model first, and the data as data=.")
 
 
 def _changed(study: Study, overrides: dict[str, Any], settings: dict[str, Any]) -> Study:
@@ -239,12 +263,14 @@ def _with_drift(study: Study, choices: list[str]) -> Study:
     return study if spec is study.spec else varied(study, spec)
 
 
-def _plain(item: Any) -> Any:
+def plain(item: Any) -> Any:
     """Python's containers and numbers, as a TOML file would give them."""
     if isinstance(item, Mapping):
-        return {str(key): _plain(value) for key, value in item.items() if value is not None}
-    if isinstance(item, list | tuple | np.ndarray | pd.Series):
-        return [_plain(value) for value in item]
+        return {str(key): plain(value) for key, value in item.items() if value is not None}
+    if isinstance(item, np.ndarray | pd.DataFrame):
+        return plain(np.asarray(item).tolist())
+    if isinstance(item, list | tuple | pd.Series):
+        return [plain(value) for value in item]
     if isinstance(item, pd.Timestamp):
         return item.date()
     return item.item() if isinstance(item, np.generic) else str(item) if isinstance(item, Path) else item

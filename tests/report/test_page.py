@@ -14,7 +14,7 @@ import fracfit
 from fracfit._report import figures, images
 from fracfit._report.equations import equations_section
 from fracfit._report.images import rendered
-from fracfit._report.notebook import notebook_html
+from fracfit._report.notebook import result_html
 from fracfit._report.page import Bullets, Facts, Page, Picture, Section, Table
 
 HOSTILE = '"><script>alert(1)</script> $x_$ {{ 7*7 }} `fracfit <b>`'
@@ -36,7 +36,7 @@ def test_users_text_stays_text_everywhere(tmp_path):
     blocks = [HOSTILE, Bullets([HOSTILE]), Facts({"label": HOSTILE}), table, picture("a", HOSTILE)]
     page = Page(HOSTILE + "w" * 200, [HOSTILE], [HOSTILE], [Section(HOSTILE, blocks)], HOSTILE)
     assert check_page(saved(page, tmp_path)).count('"><script>alert(1)</script> $x_$ {{ 7*7 }}') == 12
-    for html in (page.html(), notebook_html([HOSTILE], [HOSTILE], table.frame)):
+    for html in (page.html(), result_html(HOSTILE, [HOSTILE])):
         assert "<script" not in html
         assert "<b>" not in html
 
@@ -123,12 +123,6 @@ def test_a_page_is_drawn_without_pyplot():
         "sys.exit('matplotlib.pyplot' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
-
-
-def test_a_notebook_rounds_by_the_interval_and_shows_the_first_rows():
-    html = notebook_html([], [], pd.DataFrame({"estimate": [1805.39] * 50, "low": 1342.5, "high": 2457.2}))
-    assert html.count(">1,800<") == 40
-    assert "The first 40 of 50 rows." in html
 
 
 def test_a_png_has_the_pixels_and_the_resolution_that_matplotlib_gives():
