@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Unpack, cast
+from typing import Any, TypeAlias, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,7 @@ from fracfit._study.study import Study
 
 Source = str | Path | Mapping[str, Any]
 StudyLike = Study | Source
-Data = str | Path | pd.DataFrame
+Data: TypeAlias = str | Path | pd.DataFrame
 _WITH_DRIFT = ["first_reports", "sudden_changes"]
 FRAME_SOURCE = "data.csv"  # a run folder keeps a DataFrame's series under this name
 

@@ -1,19 +1,10 @@
 """A study's tables that come from no file, but have a name as a file would."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 
-class NamedTables(Mapping[str, Any]):
+class NamedTables(dict[str, Any]):
     def __init__(self, name: str, tables: Mapping[str, Any]) -> None:
+        super().__init__(tables)
         self.name = name
-        self._tables = tables
-
-    def __getitem__(self, key: str) -> Any:
-        return self._tables[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._tables)
-
-    def __len__(self) -> int:
-        return len(self._tables)

@@ -43,7 +43,7 @@ def test_a_function_and_its_text_are_one_study():
     model = fracfit.model(sir, initial=START, parameters=RATES, observe=IN_BED)
     for source in (model, tomllib.loads(model.to_toml()), pickle.loads(pickle.dumps(model))):
         assert fracfit.load_study(source).spec == fracfit.load_study(twin).spec
-    assert fracfit.analyze(model, values={"beta": 2, "gamma": 0.5}).R0 == approx(4)
+    assert approx(4) == fracfit.analyze(model, values={"beta": 2, "gamma": 0.5}).R0
     assert "<mfrac>" in model._repr_html_()
 
 
@@ -216,7 +216,7 @@ def test_age_groups_solve_as_with_scipy_and_have_the_next_generation_matrix():
     exact = scipy.integrate.solve_ivp(derivative, (0, 20), [99, 200, 50, 1, 0, 0], rtol=1e-10, atol=1e-10).y[:, -1]
     states = [f"{state}_{group}" for state in "SI" for group in range(3)]
     assert fracfit.simulate(age_model(), 20)[states].iloc[-1].to_numpy() == approx(exact, rel=1e-5)
-    assert fracfit.analyze(age_model()).R0 == approx(0.2 / 0.3 * np.linalg.eigvalsh(CONTACTS).max())
+    assert approx(0.2 / 0.3 * np.linalg.eigvalsh(CONTACTS).max()) == fracfit.analyze(age_model()).R0
 
 
 @pytest.mark.parametrize(
@@ -262,7 +262,7 @@ def test_the_bounds_of_two_elements_are_read_only_where_there_is_no_doubt():
 def test_the_infected_states_that_are_read_give_a_built_in_models_reproduction_number(name):
     study = fracfit.load_study(name)
     found = fracfit.load_study(name, {"infected": infected_states(study.spec)})
-    assert fracfit.analyze(found).R0 == approx(fracfit.analyze(study).R0)
+    assert approx(fracfit.analyze(study).R0) == fracfit.analyze(found).R0
 
 
 def test_predators_are_not_infected():

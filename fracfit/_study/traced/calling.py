@@ -57,7 +57,8 @@ def called(
     known = {name: Tracer(symbol(name)) for name in orders} | {**states, **parameters}
     waiting = dict(known)
     may_take_vector = states.keys().isdisjoint(arguments)
-    by_place, by_name = [], {}
+    by_place = []
+    by_name: dict[str, Any] = {}
     for name, argument in arguments.items():
         key = key_of(name, known)
         if argument.kind is argument.VAR_POSITIONAL:
@@ -109,7 +110,7 @@ def _explained(function: Function, error: BaseException) -> str:
     cause = str(error)
     if not isinstance(error, Untraceable | FracfitError):
         cause = (
-            f"{type(error).__name__}: {cause.rstrip('.')}. The function is called once, with symbols in place of t, the "
+            f"{type(error).__name__}: {cause.rstrip('.')}. The function is called once, with symbols for t, the "
             "states and the parameters. If it works on numbers, write this line with arithmetic and NumPy alone."
         )
     return f"Cannot turn {name_of(function)} into equations{place}\n{cause}"

@@ -94,7 +94,7 @@ class _Tracing:
 
     def _equations(self, function: Function) -> dict[str, Any]:
         rates = self._by_state(function, self._called(function))
-        equations = {}
+        equations: dict[str, Any] = {}
         for state in self.tables["initial"]:
             shape, names = self.shapes.known[state], self.shapes.names(state)
             rate = np.asarray(rates[state], dtype=object)

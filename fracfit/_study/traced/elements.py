@@ -105,7 +105,7 @@ class Shapes:
         arrays = {one: arrays[one] for one in arrays.keys() & parse(text, name).names} if arrays else {}
         shape = np.broadcast_shapes(*arrays.values())
         names = {one: _broadcast(_objects(self.names(one), own), shape) for one, own in arrays.items()}
-        texts = [rename(text, {one: each[index] for one, each in names.items()}) for index in np.ndindex(shape)]
+        texts = [rename(text, {one: str(each[index]) for one, each in names.items()}) for index in np.ndindex(shape)]
         return _objects(texts, shape)
 
     @staticmethod

@@ -57,11 +57,11 @@ class _SeenByNumpy:
         return _traced(work(*args, **{key: _plain(value) for key, value in options.items()}))
 
 
-class TracerArray(_SeenByNumpy, np.ndarray):  # type: ignore[misc]
+class TracerArray(_SeenByNumpy, np.ndarray):
     """An array of tracers and numbers."""
 
 
-class Tracer(_SeenByNumpy, NDArrayOperatorsMixin):  # type: ignore[misc]
+class Tracer(_SeenByNumpy, NDArrayOperatorsMixin):
     """One value, as the expression that gives it."""
 
     shape = ()
@@ -276,7 +276,7 @@ def _where(condition: Any, yes: Any, no: Any) -> Any:
 
 def _select(condlist: Sequence[Any], choicelist: Sequence[Any], default: Any = 0) -> Any:
     pairs = list(zip(condlist, choicelist, strict=True))
-    return reduce(lambda rest, pair: _where(*pair, rest), reversed(pairs), default)
+    return reduce(lambda rest, pair: _where(pair[0], pair[1], rest), reversed(pairs), default)
 
 
 def _interp(x: Any, xp: Any, fp: Any) -> Any:
