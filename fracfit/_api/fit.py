@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fracfit._api.effort import checked_effort
+from fracfit._api.inference_data import inference_data
 from fracfit._api.result import Result
 from fracfit._api.running import Run
 from fracfit._arrays import Array
@@ -68,7 +69,7 @@ class FitResult(Result[Fit]):
     def pointwise_log_likelihood(self) -> pd.DataFrame:
         """A row for each of the `draws`, and a column for each report, labelled by its series and its time `t`."""
         reports = pd.MultiIndex.from_frame(self.tables["curves"][["series", "t"]])
-        return pd.DataFrame(np.hstack(list(self._pointwise().values())), columns=reports)
+        return pd.DataFrame(np.hstack(list(self._likelihood.pointwise(self._rows).values())), columns=reports)
 
     def summary(self) -> pd.DataFrame:
         """A row for each estimated parameter and derived quantity, indexed by its name."""
@@ -100,27 +101,21 @@ class FitResult(Result[Fit]):
         return parameters
 
     def to_arviz(self) -> Any:
-        """The posterior and the pointwise log-likelihood as ArviZ data. Needs the package arviz.
+        """The posterior, the log-likelihood, the data and posterior predictive draws, for ArviZ, which it needs.
 
         Each ensemble is a chain, so R-hat is the same. Each half of a chain holds that half of every walker's path in
         turn, so that its autocorrelation shows.
         """
-        posterior = self._posterior
-        try:
-            import arviz
-        except ImportError:
-            raise FracfitError("to_arviz needs ArviZ. Install it with: pip install arviz") from None
-        halves = np.array_split(np.arange(posterior.size).reshape(posterior.log_posterior.shape), 2, axis=1)
-        chains = np.hstack([half.swapaxes(1, 2).reshape(len(half), -1) for half in halves])
-        groups: dict[str, Any] = {
-            "posterior": {name: posterior.columns[name][chains] for name in posterior.names},
-            "log_likelihood": {name: parts[chains] for name, parts in self._pointwise().items()},
-        }
-        return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+        return inference_data(self._likelihood, self._rows, self._posterior, self._finding.seed)
 
-    def _pointwise(self) -> dict[str, Array]:
-        fit = self._finding
-        return Likelihood(fit.study, fit.solver.accuracy).pointwise(fit.study.row(fit.values | self._posterior.columns))
+    @property
+    def _likelihood(self) -> Likelihood:
+        return Likelihood(self.study, self._finding.solver.accuracy)
+
+    @property
+    def _rows(self) -> Array:
+        """All the study's columns, for each draw."""
+        return self.study.row(self._finding.values | self._posterior.columns)
 
     @property
     def _posterior(self) -> Posterior:

@@ -26,6 +26,7 @@ RESULTS: dict[type[_results.Finding], Callable[[Any], Result]] = {
     _results.Profiles: ProfileResult,
     _results.Comparison: CompareResult,
     _results.OperatorComparison: CompareResult,
+    _results.Ranking: CompareResult,
     _results.Forecast: ForecastResult,
     _results.Backtest: BacktestResult,
     _results.Batch: BatchResult,

@@ -37,7 +37,7 @@ _COMMANDS: dict[str, dict[Callable[..., None], str]] = {
     "Check an answer": {
         profile: "italy --parameter phi",
         backtest: "italy --days 14",
-        compare: "italy --operators",
+        compare: "cases.csv sir seir --population 2e5 --ordinary",
         batch: "bundled --model seir --country Italy --country Ghana --drift",
         report: "runs/italy",
     },

@@ -4,7 +4,7 @@ import inspect
 import re
 import tomllib
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass
 from functools import wraps
 from itertools import count
 from pathlib import Path
@@ -139,10 +139,6 @@ class StudyOptions(EpidemicOptions, ModelOptions):
         bool, Option("--least-squares", help="Minimise the plain sum of squares, in place of the study's noise.")
     ] = False
 
-    def load(self, for_data: str | None = None) -> "Study":
-        settings = [*(self.settings or []), *["least_squares=true"] * self.least_squares]
-        return ModelOptions.load(replace(self, settings=settings), for_data)
-
 
 @dataclass(frozen=True)
 class RunOptions:
@@ -181,16 +177,22 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     return parsed
 
 
-def _study_from(options: ModelOptions, for_data: str | None, settings: dict[str, Any]) -> "Study":
-    from fracfit._study.files import DEFAULT_MODEL, is_data
-    from fracfit._study.load import as_study
-
+def overrides_of(options: ModelOptions) -> dict[str, Any]:
+    """From --set, and from the options that stand for a key."""
     given = {key: getattr(options, key) for key in _DATA_OPTIONS}
     overrides = {f"data.{key}": value for key, value in given.items() if value is not None and value is not False}
     changes = parse_settings(options.settings)
     for key in sorted(overrides.keys() & changes.keys()):
         raise FracfitError(f"Both --{key.removeprefix('data.')} and --set {key} are given. Leave one out.")
-    overrides |= changes
+    least_squares = {"least_squares": True} if getattr(options, "least_squares", False) else {}
+    return overrides | changes | least_squares
+
+
+def _study_from(options: ModelOptions, for_data: str | None, settings: dict[str, Any]) -> "Study":
+    from fracfit._study.files import DEFAULT_MODEL, is_data
+    from fracfit._study.load import as_study
+
+    overrides = overrides_of(options)
     source, bare = options.study, for_data or DEFAULT_MODEL
     if options.model and source.lower().endswith(".toml"):
         raise FracfitError(
@@ -198,13 +200,13 @@ def _study_from(options: ModelOptions, for_data: str | None, settings: dict[str,
         )
     if options.series:
         overrides["data.columns"] = {
-            _only_series(options.model or (bare if is_data(source) else source)): options.series
+            only_series(options.model or (bare if is_data(source) else source)): options.series
         }
     with shown(True):
         return as_study(source, options.solver, model=options.model, bare_model=bare, overrides=overrides, **settings)
 
 
-def _only_series(source: str) -> str:
+def only_series(source: str) -> str:
     from fracfit._study.load import model_of
 
     observed = list(model_of(source).observe)

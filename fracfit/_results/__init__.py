@@ -3,7 +3,7 @@
 from fracfit._results.backtest import Backtest
 from fracfit._results.base import Finding
 from fracfit._results.batch import Batch
-from fracfit._results.compare import Comparison, OperatorComparison
+from fracfit._results.compare import Comparison, OperatorComparison, Ranking
 from fracfit._results.fit import Fit
 from fracfit._results.forecast import Forecast
 from fracfit._results.order import OrderTest, PooledOrder, RatioTest
@@ -18,6 +18,7 @@ KINDS: tuple[type[Finding], ...] = (
     Profiles,
     Comparison,
     OperatorComparison,
+    Ranking,
     Forecast,
     Backtest,
     Batch,

@@ -1,4 +1,4 @@
-"""The same data fitted by several methods, or with every operator."""
+"""The same data fitted by several methods, with every operator, or by rival models."""
 
 from typing import Annotated
 
@@ -9,6 +9,12 @@ from fracfit._results.base import Number, StudyFinding, Tables, columns
 from fracfit._results.fit import IntervalKind, Pieces
 
 CLASSICAL = "classical"
+PARETO_K = 0.7  # above this, importance sampling is not reliable (Vehtari, Gelman and Gabry 2017)
+RANKED = (
+    *("model", "group", "rank", "n_parameters", "n_observations", "noise"),
+    *("alpha", "alpha_median", "alpha_low", "alpha_high", "log_likelihood", "rmse"),
+    *("aic", "aicc", "bic", "delta_aic", "delta_aic_se", "weight"),
+)
 _METHOD = ("solver", "mode", "terms")
 
 
@@ -62,3 +68,28 @@ class OperatorComparison(StudyFinding):
 
     starts: int
     tables: OperatorTables
+
+
+class RankingTables(Tables):
+    compare: Annotated[pd.DataFrame, columns(*RANKED, "note")]
+    parameters: Annotated[pd.DataFrame, columns("model", "parameter", "estimate")]
+    curves: Annotated[pd.DataFrame, columns("model", "series", "date", "t", "observed", "fitted")]
+
+
+class Ranking(StudyFinding):
+    """Rival models. `study` is the first of the first group, and `models` has each one's text without its data.
+
+    `free_orders` names the models that estimate an order, and `pieces` has its profile intervals that are in several.
+    """
+
+    kind = "ranking"
+
+    starts: int
+    free_orders: list[str]
+    pieces: dict[str, Pieces] = Field(default_factory=dict)
+    models: dict[str, str] = Field(default_factory=dict)
+    tables: RankingTables
+
+    @classmethod
+    def file_name(cls) -> str:
+        return Comparison.file_name()

@@ -43,7 +43,7 @@ def as_fitted(study: Study, folder: Path) -> dict[str, object]:
 def _text(spec: Spec, study: Study, folder: Path | None) -> str:
     document: dict[str, Any] = {"format": FORMAT} | document_of(spec)
     if folder and "data" in document:
-        document["data"] = _relocated(document["data"], study, folder)
+        document["data"] = relocated(document["data"], study, folder)
     return toml_of(document)
 
 
@@ -66,10 +66,10 @@ def _inline(entry: dict[str, Any]) -> Any:
     return table
 
 
-def _relocated(data: dict[str, Any], study: Study, folder: Path) -> dict[str, Any]:
+def relocated(data: dict[str, Any], study: Study, folder: Path) -> dict[str, Any]:
     data = {key: value for key, value in data.items() if key not in ("refresh", "offline")}
     if "covariates" in data:
-        data["covariates"] = {name: _relocated(own, study, folder) for name, own in data["covariates"].items()}
+        data["covariates"] = {name: relocated(own, study, folder) for name, own in data["covariates"].items()}
     with suppress(OSError, ValueError):
         path = study.folder / Path(data["source"]).expanduser() if study.folder else None
         if path and data["source"] not in ("bundled", "owid") and path.is_file():

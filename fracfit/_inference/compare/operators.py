@@ -1,14 +1,13 @@
 """Every operator fits the same data, beside the classical model, which each of them is at alpha = 1."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
 from fracfit._diagnostics import Diagnostic
 from fracfit._errors import FracfitError
-from fracfit._inference.checks import warnings_of
-from fracfit._inference.compare.fits import rmse, shelved
+from fracfit._inference.compare.fits import shelved
+from fracfit._inference.compare.rows import curves_table, estimates_table, measures, warnings_by_fit
 from fracfit._inference.fitted import Fitted
 from fracfit._inference.optimum.maximum import Maximum, Optimum, contains_classical, maximise
 from fracfit._inference.optimum.search import SAME_LIKELIHOOD, check_fittable, is_classical
@@ -28,28 +27,20 @@ def compare_operators(study: Study, runner: Runner, seed: int, starts: int) -> O
     check_fittable(Likelihood.for_search(with_operator(study, CAPUTO.name)))
     maxima, notes = _maxima(study, runner, seed, starts)
     fits = {name: Fitted.of(maximum, None, seed) for name, maximum in maxima.items()}
-    optima = {name: maximum.best for name, maximum in maxima.items()}
-    curves = {name: fit.curves for name, fit in fits.items()}
+    warnings = [Diagnostic("method_failed", f"{name} could not fit the study. {note}") for name, note in notes.items()]
+    warnings += warnings_by_fit({OPERATORS[name].title: fit for name, fit in fits.items()})
     if classical := _classical(maxima):
-        owner = next(name for name, maximum in maxima.items() if maximum.classical is classical)
-        optima = {CLASSICAL: classical} | optima
-        curves = {CLASSICAL: curves[owner].assign(fitted=curves[owner]["classical"])} | curves
-    rows = [
-        {"operator": name}
-        | (_measures(study.order, optima[name], curves[name], maxima.get(name), classical) if name in optima else {})
-        | {"note": notes.get(name, "")}
+        owner = next(maximum for maximum in maxima.values() if maximum.classical is classical)
+        fits = {CLASSICAL: Fitted.of(owner.at_one(), None, seed)} | fits
+    table = pd.DataFrame(
+        {"operator": name, **(measures(fits[name]) if name in fits else {}), "note": notes.get(name, "")}
         for name in (CLASSICAL, *OPERATORS)
-    ]
-    estimates = [(name, key, optimum.values[key]) for name, optimum in optima.items() for key in study.free]
-    shown = ["operator", "series", "date", "t", "observed", "fitted"]
+    )
+    table["gain"] = table["log_likelihood"] - table["log_likelihood"].iloc[0]
     tables = OperatorTables(
-        compare=pd.DataFrame(rows)[_COLUMNS],
-        parameters=pd.DataFrame(estimates, columns=["operator", "parameter", "estimate"]),
-        curves=pd.concat([part.assign(operator=name)[shown] for name, part in curves.items()], ignore_index=True),
+        compare=table[_COLUMNS], parameters=estimates_table("operator", fits), curves=curves_table("operator", fits)
     )
-    return OperatorComparison(
-        warnings=list(_warnings(fits, notes)), seed=seed, starts=starts, study=study, tables=tables
-    )
+    return OperatorComparison(warnings=warnings, seed=seed, starts=starts, study=study, tables=tables)
 
 
 def _maxima(study: Study, runner: Runner, seed: int, starts: int) -> tuple[dict[str, Maximum], dict[str, str]]:
@@ -86,29 +77,3 @@ def _maxima(study: Study, runner: Runner, seed: int, starts: int) -> tuple[dict[
 def _classical(maxima: Mapping[str, Maximum]) -> Optimum | None:
     found = [maximum.classical for maximum in maxima.values() if maximum.classical]
     return max(found, key=lambda optimum: optimum.log_likelihood, default=None)
-
-
-def _measures(
-    order: str, optimum: Optimum, curves: pd.DataFrame, maximum: Maximum | None, classical: Optimum | None
-) -> dict[str, float]:
-    low, high = maximum.profile.interval() if maximum and maximum.profile else (np.nan, np.nan)
-    return {
-        "alpha": optimum.values.get(order, np.nan),
-        "alpha_low": low,
-        "alpha_high": high,
-        "log_likelihood": optimum.log_likelihood,
-        "gain": optimum.log_likelihood - classical.log_likelihood if classical else np.nan,
-        "aic": optimum.aic,
-        "rmse": rmse(curves),
-    }
-
-
-def _warnings(fits: Mapping[str, Fitted], notes: Mapping[str, str]) -> Iterator[Diagnostic]:
-    """What does not hold for every fit is given under its operator's name."""
-    found = {name: warnings_of(fit) for name, fit in fits.items()}
-    shared = [warning for warning in next(iter(found.values())) if all(warning in own for own in found.values())]
-    yield from (Diagnostic("method_failed", f"{name} could not fit the study. {note}") for name, note in notes.items())
-    for name, own in found.items():
-        title = OPERATORS[name].title
-        yield from (one if one.code == "operator_jumps" else one.about(title) for one in own if one not in shared)
-    yield from shared

@@ -76,9 +76,9 @@ class _Tracing:
         tables, shapes = self.tables, self.shapes
         lists = {key: tables[key] for key in _LISTS_OF_NAMES if isinstance(tables.get(key), list)}
         derived = {name: self._formulas(name, entry) for name, entry in tables.get("derived", {}).items()}
-        return tables | {
+        equations = self._equations(function)
+        return {"equations": equations, **tables} | {
             **{key: [one for name in names for one in shapes.names(str(name))] for key, names in lists.items()},
-            "equations": self._equations(function),
             "initial": shapes.table(tables["initial"]),
             "orders": shapes.table(tables.get("orders", {})),
             "parameters": shapes.table(tables["parameters"]),
