@@ -64,6 +64,7 @@ def model(
         tables["observe"] = {key: plain(entry) for key, entry in observe.items()}
     document = {key: table for key, table in traced_document(function, tables).items() if table != {}}
     traced = Model(str(name or name_of(function)), document)
+    normalised(document, traced.name, partial=True)  # so that a fault is under its name, and not a file's
     spec = _spec_of(traced)
     infected = [] if "infected" in document else infected_states(spec)
     return Model(traced.name, {"infected": infected} | document) if infected else traced

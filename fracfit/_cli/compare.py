@@ -42,7 +42,8 @@ class Rivals(StudyOptions):
         models = self.model or []
         if len(self.study) == 1 and len(models) <= 1:
             shared: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(StudyOptions)}
-            study = StudyOptions(**shared | {"study": self.study[0], "model": next(iter(models), None)}).load()
+            shared.update(study=self.study[0], model=next(iter(models), None))
+            study = StudyOptions(**shared).load()
             return {Path(models[0]).stem if models else study.name: study}
         entrants = Entrants.of([*self.study, *models], None)
         overrides = overrides_of(self)

@@ -82,7 +82,7 @@ class _Rival:
             "log_evidence": sampler.log_evidence if sampler else self.fit.maximum.best.log_likelihood,
             "log_evidence_se": sampler.log_evidence_error if sampler else 0.0,
             "elpd_loo": self.loo.scores.sum(),
-            "elpd_loo_se": standard_error(self.loo.scores),
+            "elpd_loo_se": self.loo.error(),
             "p_loo": self.loo.parameters.sum(),
             "pareto_k": np.fmax.reduce(self.loo.pareto_k),
         }
@@ -137,9 +137,7 @@ def _group_table(group: list[_Rival]) -> pd.DataFrame:
         table.loc[first, "delta_log_evidence_se"] = 0.0
     if table["elpd_loo"].count() > 1 and (top := group[table["elpd_loo"].argmax()].loo):
         table["delta_elpd_loo"] = table["elpd_loo"] - table["elpd_loo"].max()
-        table["delta_elpd_loo_se"] = [
-            standard_error(one.loo.scores - top.scores) if one.loo else np.nan for one in group
-        ]
+        table["delta_elpd_loo_se"] = [one.loo.error(top) if one.loo else np.nan for one in group]
     table = table.sort_values(["aic", "log_evidence"], ascending=[True, False], kind="stable")
     return table.dropna(axis=1, how="all")
 
@@ -156,10 +154,15 @@ def _why_apart(rival: _Rival, other: _Rival) -> str:
             f"density, which depends on the unit.{also} To rank them, give both noise of one kind, as "
             "--least-squares does."
         )
+    drift = (
+        " A fit whose rate drifts may set faulty reports aside."
+        if rival.fit.study.curves or other.fit.study.curves
+        else ""
+    )
     return (
         f"It cannot be ranked with {other.name}, since they were fitted to different reports: {_described(rival)}, "
-        f"against {_described(other)}. Their estimates can be set side by side. To rank them, give both the same "
-        "series and window, and noise that leaves out the same reports."
+        f"against {_described(other)}.{drift} Their estimates can be set side by side. To rank them, give both "
+        "the same series and window, and noise that leaves out the same reports."
     )
 
 
@@ -171,7 +174,9 @@ def _described(rival: _Rival) -> str:
 
 
 def _integrated(is_sampled: bool) -> str:
-    remedy = "The evidence and the leave-one-out score can be compared" + ("." if is_sampled else ": add --sample.")
+    remedy = "On the same reports, the evidence and the leave-one-out score can be compared" + (
+        "." if is_sampled else ": add --sample."
+    )
     return (
         "A rate drifts, and its curve is integrated out. So the log-likelihood is no maximum, the number of parameters "
         f"leaves the curve out, and there is no AIC to rank. {remedy}"

@@ -38,6 +38,8 @@ def rank_rivals(
     freed = {name: one for name, one in maxima.items() if ordinary and free_orders(one.likelihood.study)}
     for name, maximum in freed.items():
         label = f"{name} ({' = '.join(maximum.likelihood.study.orders)} = 1)"
+        if label in studies:
+            raise FracfitError(f"{label} names a model, and also the ordinary form of {name}. Rename it.")
         if maximum.classical:
             maxima[label] = maximum.at_one()
         else:

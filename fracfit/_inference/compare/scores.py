@@ -54,6 +54,13 @@ class LeaveOneOut:
         """
         return cls(*np.array([_left_out(column, efficiency) for column in log_likelihoods.T]).T)
 
+    def error(self, other: "LeaveOneOut | None" = None) -> float:
+        """The standard error of the score, or of its difference from another, as ArviZ gives it."""
+        from arviz_stats.base import array_stats
+
+        scores = self.scores - other.scores if other else self.scores
+        return float(array_stats.loo_summary(scores, self.parameters)[1])
+
 
 def _left_out(draws: Array, efficiency: float) -> tuple[float, float, float]:
     from arviz_stats.base import array_stats

@@ -12,7 +12,7 @@ from fracfit._report.compare.ranking_tables import groups, tables
 from fracfit._report.compare.rows import ALIKE, curves_picture, draw_first, estimates_table
 from fracfit._report.labels import Verbatim
 from fracfit._report.notebook import equations_of
-from fracfit._report.numbers import count, decimals, listed
+from fracfit._report.numbers import MISSING, count, decimals, listed
 from fracfit._report.page import Block, Formulas, Listing, Page, Picture, Section, Table
 from fracfit._report.sections import data_section, versions_section, window
 from fracfit._report.terminal import paragraph, printable, text_table
@@ -81,11 +81,9 @@ def page(ranking: Ranking) -> Page:
         _differences(ranking),
         Listing("compare.tex", latex(ranking), "The tables in LaTeX"),
     ]
-    is_sampled = "median" in ranking.tables.parameters
-    estimates = "Posterior medians, with 95% credible intervals." if is_sampled else "The best fits."
     sections = [
         Section("The ranking", blocks),
-        Section("The estimates", [Table(estimates_table(ranking, str), estimates)]),
+        Section("The estimates", list(_estimates(ranking))),
         Section("The models", list(_models(ranking))),
         data_section(ranking.study),
         versions_section(ranking),
@@ -103,10 +101,10 @@ def _subtitle(ranking: Ranking) -> str:
 
 
 def _ranked(ranking: Ranking, group: pd.DataFrame) -> Iterator[str]:
-    among = f"Among {listed(group['model'])}, by" if len(groups(ranking)) > 1 else "By"
     for score in _SCORES:
         if (table := score.behind(group)).empty:
             continue
+        among = f"Among {listed(table['model'])}, by" if len(table) < len(ranking.tables.compare) else "By"
         if doubt := _doubt(score, group[group["model"].isin(table["model"])]):
             yield f"{among} {score.words} there is no reliable ranking, since {doubt}."
         else:
@@ -161,6 +159,17 @@ def _differences(ranking: Ranking) -> Picture | None:
     )
     caption += "; those of the evidence are only the sampler's." if "log_evidence" in ranking.tables.compare else "."
     return Picture("differences", figure, caption, "Each model's difference from the best, with its error.")
+
+
+def _estimates(ranking: Ranking) -> Iterator[Table]:
+    """As many models side by side as the page has room for."""
+    is_sampled = "median" in ranking.tables.parameters
+    caption = "Posterior medians, with 95% credible intervals." if is_sampled else "The best fits."
+    room = 3 if is_sampled else 6
+    table = estimates_table(ranking, str)
+    for first in range(1, table.shape[1], room):
+        part = table.iloc[:, [0, *range(first, min(first + room, table.shape[1]))]]
+        yield Table(part[(part.iloc[:, 1:] != MISSING).any(axis=1)], "" if first > 1 else caption)
 
 
 def _models(ranking: Ranking) -> Iterator[Block]:

@@ -32,7 +32,7 @@ def _main(ranking: Ranking, group: pd.DataFrame) -> Captioned:
     noises = list(group["noise"].unique())
     columns: dict[str, Callable[[Any], str]] = {
         "noise": lambda row: row.noise if len(noises) > 1 else MISSING,
-        "k": lambda row: f"{row.n_parameters:.0f}",
+        "K": lambda row: f"{row.n_parameters:.0f}",
         "alpha (95% interval)": alpha,
         "log L": lambda row: decimals(row.log_likelihood, 2) + ("" if is_finite(row.aic) else " (marginal)"),
         "RMSE": lambda row: number(row.rmse, 4),
@@ -45,7 +45,7 @@ def _main(ranking: Ranking, group: pd.DataFrame) -> Captioned:
     is_credible = group["alpha_median"].notna().any()
     interval = "the median, with its credible interval" if is_credible else "the best fit, with its profile interval"
     caption = (
-        f"Fitted to {count(int(group['n_observations'].iloc[0]), 'report')}{noise}. k counts all that is estimated, "
+        f"Fitted to {count(int(group['n_observations'].iloc[0]), 'report')}{noise}. K counts all that is estimated, "
         f"the noise's parameters too. The order is {interval}."
     )
     return caption, _formatted(group, columns)
@@ -71,7 +71,7 @@ def _sampled(group: pd.DataFrame) -> Captioned:
         "log evidence": lambda row: _with_error(row.log_evidence, row.log_evidence_se, 3),
         "leave-one-out": lambda row: _with_error(row.elpd_loo, row.elpd_loo_se, 1),
         "behind the best": lambda row: _with_error(-row.delta_elpd_loo, row.delta_elpd_loo_se, 1),
-        "effective k": lambda row: decimals(row.p_loo, 1),
+        "effective K": lambda row: decimals(row.p_loo, 1),
         "Pareto k": lambda row: decimals(row.pareto_k, 2),
         "converged": lambda row: MISSING if group["converged"].all() else "yes" if row.converged else "no",
     }

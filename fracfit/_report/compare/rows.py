@@ -1,6 +1,7 @@
 """The curves and the estimates of several fits, be they of rival models or of operators."""
 
 from collections.abc import Callable
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -17,6 +18,9 @@ Panel = dict[str, pd.DataFrame]  # by their titles, the curves that were fitted 
 
 ALIKE = 2.0  # in AIC: the price of one parameter
 _MOST_PANELS = 12
+_LEGEND_WIDTH = 84  # characters
+_LONGEST_LABEL = 36
+_UNDER: dict[str, Any] = {"linewidth": 4, "alpha": 0.4}
 
 
 def draw_first(compared: Compared, ax: Axes | None, title: Title) -> Axes:
@@ -29,8 +33,8 @@ def curves_picture(compared: Compared, title: Title, caption: str) -> Picture:
     panels = every[:_MOST_PANELS]
     figure, axes = figures.panels(len(panels), height=3.4 if len(panels) == 1 else 2.6)
     styles: dict[str, int] = {}
-    for ax, panel in zip(axes, panels, strict=True):
-        _draw(compared.study, ax, panel, styles)
+    for ax, panel, above in zip(axes, panels, [{}, *panels[:-1]], strict=True):
+        _draw(compared.study, ax, panel, styles, has_legend=panel.keys() != above.keys())
     more = f" Only the first {_MOST_PANELS} of {len(every)} series are drawn." if len(every) > _MOST_PANELS else ""
     return Picture("fits", figure, caption + more, "Curves over the data.")
 
@@ -58,7 +62,7 @@ def _panels(compared: Compared, title: Title) -> list[Panel]:
     return list(panels.values())
 
 
-def _draw(study: Study, ax: Axes, panel: Panel, styles: dict[str, int]) -> Axes:
+def _draw(study: Study, ax: Axes, panel: Panel, styles: dict[str, int], has_legend: bool = True) -> Axes:
     """A fit keeps its style from panel to panel. The first is broad and pale, so that one on top of it shows."""
     first = next(iter(panel.values()))
     series = first["series"].iloc[0]
@@ -67,11 +71,12 @@ def _draw(study: Study, ax: Axes, panel: Panel, styles: dict[str, int]) -> Axes:
     ax.plot(x, first["observed"], **figures.POINTS, label="Data", zorder=3)
     for name, part in panel.items():
         place = styles.setdefault(name, len(styles))
-        style = figures.line(place) | ({} if place else {"linewidth": 4, "alpha": 0.4})
-        ax.plot(x, part["fitted"], **style, label=figures.literal(name, 28))
+        style = figures.line(place) if place else figures.line(0) | _UNDER
+        ax.plot(x, part["fitted"], **style, label=figures.literal(name, _LONGEST_LABEL))
     own = study.dataset.series.get(series)
     is_own = own is not None and list(own.values) == list(first["observed"])
     ax.set_ylabel(series_label(study, series) if is_own else figures.named(study, series, width=32))
     figures.plain_ticks(ax.yaxis)
-    figures.legend(ax, 4 if max(map(len, panel)) <= 16 else 3)
+    if has_legend:
+        figures.legend(ax, min(5, _LEGEND_WIDTH // (min(_LONGEST_LABEL, max(map(len, panel))) + 6)))
     return ax

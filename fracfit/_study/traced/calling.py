@@ -78,7 +78,7 @@ def called(
         else:
             raise FracfitError(
                 f"{name_of(function)} takes {name!r}, which is in neither initial nor parameters. Add it to one of "
-                f"them, or correct it. {suggest(name, ['t', *states, *parameters])}"
+                f"them, or correct it; to take them all, write **{name}. {suggest(name, ['t', *states, *parameters])}"
             )
         if argument.kind is argument.POSITIONAL_ONLY:
             by_place.append(value)
@@ -97,9 +97,8 @@ def _joined(parts: list[Any]) -> TracerArray:
 
 def _explained(function: Function, error: BaseException) -> str:
     """With the last line of the user's own that was running."""
-    frames = [
-        (frame, line) for frame, line in traceback.walk_tb(error.__traceback__) if not is_library(frame.f_globals)
-    ]
+    every = list(traceback.walk_tb(error.__traceback__))
+    frames = [(frame, line) for frame, line in every if not is_library(frame.f_globals)]
     place = "."
     if frames:
         frame, line = frames[-1]
@@ -108,7 +107,11 @@ def _explained(function: Function, error: BaseException) -> str:
         place = f", at line {line} of {Path(file).name}, in {frame.f_code.co_name}"
         place += f":\n    {source}" if source else "."
     cause = str(error)
-    if not isinstance(error, Untraceable | FracfitError):
+    if any(str(frame.f_globals.get("__name__")).startswith("scipy.") for frame, _ in every):
+        cause = (
+            "scipy needs numbers, and is given symbols. Write the formula with NumPy; to interpolate, use np.interp."
+        )
+    elif not isinstance(error, Untraceable | FracfitError):
         cause = (
             f"{type(error).__name__}: {cause.rstrip('.')}. The function is called once, with symbols for t, the "
             "states and the parameters. If it works on numbers, write this line with arithmetic and NumPy alone."

@@ -1,5 +1,6 @@
 """A function and its tables become the tables of a study file, with the equations as text."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -47,7 +48,7 @@ def traced_document(function: Function, tables: Document) -> Document:
 def _check(tables: Document) -> None:
     if not isinstance(tables["initial"], dict) or not tables["initial"]:
         raise FracfitError('initial should give each state its value at t = 0, as in initial={"S": 762, "I": 1}.')
-    for key in ("parameters", "observe", "derived", "orders"):
+    for key in ("parameters", "observe", "derived", "orders", "labels"):
         if not isinstance(tables.get(key, {}), dict):
             raise FracfitError(f"{key} should be a dictionary with an entry for each name, as the study's table is.")
     for key in tables.keys() & {"equations", "model"}:
@@ -84,7 +85,14 @@ class _Tracing:
             "parameters": shapes.table(tables["parameters"]),
             "derived": shapes.table(derived),
             "observe": dict(self._observed()),
+            "labels": self._labels() | tables.get("labels", {}),
         }
+
+    def _labels(self) -> dict[str, str]:
+        """A parameter I0 would be typeset as the element I_0 is."""
+        shapes = self.shapes.known
+        arrays = [name for name in self.tables["initial"] if shapes[name]]
+        return {f"{name}0": f"{name}_init" for name in arrays if shapes.get(f"{name}0") == ()}
 
     def _called(self, function: Function) -> Any:
         """Each call has arrays of its own, which it may change."""
@@ -103,7 +111,8 @@ class _Tracing:
             if rate.shape != shape and not rate.size == len(names) == 1:
                 raise FracfitError(
                     f"The rate of {state} has the shape {rate.shape}, but its initial value has {shape}. Give each "
-                    "element one initial value and one rate."
+                    "element one initial value and one rate. A list among the parameters is an array; bounds are "
+                    'written {"bounds": [low, high]}.'
                 )
             equations |= {name: _text(one, f"The rate of {name}") for name, one in zip(names, rate.flat, strict=True)}
         return equations
@@ -177,7 +186,7 @@ def _text(value: Any, what: str) -> str | float:
         expr = expression_of(value)
     except Untraceable as error:
         raise FracfitError(f"{what} cannot be written as an equation. {error}") from None
-    text = text_of(expr)
+    text = re.sub(r"(?<=\d)/(?=\d+/\d)", " / ", text_of(expr))  # or x/2000/7/24 would be refused as a date
     if len(text) > MAX_LENGTH:
         raise FracfitError(f"{what} has {len(text):,} characters as text; the limit is {MAX_LENGTH:,}. Simplify it.")
     return expr.value if expr.op == "number" else text

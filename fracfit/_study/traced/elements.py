@@ -15,12 +15,12 @@ from fracfit._errors import FracfitError
 from fracfit._models.expression import symbol
 from fracfit._models.model import MAX_STATES
 from fracfit._models.parser import NAME, parse, rename
-from fracfit._study.spec import READINGS
+from fracfit._study.spec import READINGS, ObserveSpec, ParameterSpec
 from fracfit._study.traced.tracer import Tracer, TracerArray
 
 Shape = tuple[int, ...]
 _FORMULAS = ("value", "start", *READINGS, "dispersion", "sigma", "correlation", "delay")
-_LISTS = ("backfill",)  # keys whose one value is a list
+_SINGLE = {*ParameterSpec.model_fields, *ObserveSpec.model_fields} - {"backfill"}  # whose one value is no list
 _INDEXED = re.compile(rf"({NAME})\[([\d\s,]+)\]")
 _MOST_ELEMENTS = MAX_STATES**2  # a matrix over all the states
 
@@ -90,7 +90,7 @@ class Shapes:
             return _objects([list(pair) for pair in zip(low.flat, high.flat, strict=True)], low.shape)
         if key in _FORMULAS:
             return self._values(name, value)
-        is_array = isinstance(value, list) and key not in _LISTS
+        is_array = isinstance(value, list) and key in _SINGLE
         return np.array(value, dtype=object) if is_array else _objects([value], ())
 
     def _values(self, name: str, value: Any) -> np.ndarray:

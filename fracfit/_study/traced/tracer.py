@@ -84,7 +84,9 @@ class Tracer(_SeenByNumpy, NDArrayOperatorsMixin):
         return partial(getattr(np, name), self)
 
     def __bool__(self) -> NoReturn:
-        raise Untraceable(f"Python's if, and, or, max and min need to know {self}, which is a symbol. {_BRANCH}")
+        raise Untraceable(
+            f"Python's if, and, or, max and min need to know {self}, but there are only symbols. {_BRANCH}"
+        )
 
     def __float__(self) -> NoReturn:
         raise Untraceable(
