@@ -104,7 +104,7 @@ def _ranked(ranking: Ranking, group: pd.DataFrame) -> Iterator[str]:
     for score in _SCORES:
         if (table := score.behind(group)).empty:
             continue
-        among = f"Among {listed(table['model'])}, by" if len(table) < len(ranking.tables.compare) else "By"
+        among = f"Among {listed(table['model'])}, by" if len(groups(ranking)) > 1 else "By"
         if doubt := _doubt(score, group[group["model"].isin(table["model"])]):
             yield f"{among} {score.words} there is no reliable ranking, since {doubt}."
         else:
