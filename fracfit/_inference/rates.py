@@ -8,16 +8,19 @@ import pandas as pd
 
 from fracfit._arrays import Array
 from fracfit._errors import FracfitError
+from fracfit._inference.allowances import with_allowances
+from fracfit._inference.reports.course import Course
 from fracfit._models.analysis.reproduction import effective_reproduction
 from fracfit._models.analysis.structure import Structure
-from fracfit._models.expression import evaluate
 from fracfit._objective.drift.joint import joint_of, unwhiten
 from fracfit._objective.likelihood import Likelihood
 from fracfit._objective.problems import problem_of
+from fracfit._parallel import generator
 from fracfit._results.posterior import Posterior
 from fracfit._solvers.integrator import Integrator
 from fracfit._solvers.methods import method_for
-from fracfit._study.epidemic import unreported_days
+from fracfit._study.epidemic import first_day_of_spread, generation_time, takes_settings, unreported_days
+from fracfit._study.stages import GenerationTime
 from fracfit._study.study import Study
 
 RT, GROWTH = "Rt", "growth"
@@ -44,19 +47,59 @@ def drawn_rows(
     return rows
 
 
-def rate_tables(study: Study, rows: Array) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """For each day, the median and the central 95% over the rows: of each drifting parameter and Rt; and of growth.
+def rate_table(study: Study, rows: Array) -> pd.DataFrame:
+    """For each day, the median and the central 95% over the rows: of each drifting parameter, and of Rt.
 
-    Growth is the slope of the logarithm of new infections where reports count those, and otherwise of the number
-    infected. A model without `infected` has neither. After a delay or backfill, `few_reports` marks the last days.
+    Rt begins with the first case. After a delay or backfill, `few_reports` marks the last days.
     """
-    t = np.arange(study.begin + 1, study.dataset.days + 1)
+    t = _days(study)
     blocks = [_paths(study, block, t) for block in np.array_split(rows, 1 + len(rows) * len(t) // _NUMBERS_AT_ONCE)]
-    dates = [study.day_label(day - 1) if study.dataset.start else "" for day in t.tolist()]
-    rates, growth = ([_band(name, dates, t, [b[i][name] for b in blocks]) for name in blocks[0][i]] for i in (0, 1))
-    found = [band for band in rates if band["median"].notna().any()]
-    table = _marked(study, pd.concat(found, ignore_index=True))
-    return table, _marked(study, _with_doubling(growth[0])) if growth else None
+    bands = []
+    for name in blocks[0]:
+        paths = np.concatenate([block[name] for block in blocks])
+        band = _band(study, name, t, paths)
+        if name == RT and name not in study.parameters:
+            if len(rows) > 1:
+                wide = _band(study, name, t, with_allowances(study, rows, t, paths, generator(0, "allowances")))
+                band = widened(band, wide)
+            band = band[t > first_day_of_spread(study)]
+        bands.append(band)
+    return _marked(study, pd.concat([band for band in bands if band["median"].notna().any()], ignore_index=True))
+
+
+def growth_table(study: Study, course: Course, rng: np.random.Generator) -> pd.DataFrame:
+    """The same for the growth rate, from the first case on."""
+    t = _days(study)
+    t = t[t > first_day_of_spread(study)]
+    slopes = course.growth(t - 0.5, _DRAWS, rng) / study.clock.t(1)
+    return _marked(study, _with_doubling(_band(study, GROWTH, t, slopes)))
+
+
+def with_open_end(study: Study, rates: pd.DataFrame, course: Course, rng: np.random.Generator) -> pd.DataFrame:
+    """Rt's last days also hold what the trend alone allows, which weighs a turn against a fault of reporting.
+
+    That takes a model whose Rt follows from one series and the generation time: an SEIR model without imported cases.
+    """
+    is_renewal = (study.settings.count_infections or takes_settings(study.spec)) and not study.settings.imported
+    if not is_renewal or len(study.dataset.series) > 1 or (time := generation_time(study)) is None:
+        return rates
+    t = _days(study)
+    t = t[t + course.delay > course.open_since]
+    in_days = GenerationTime(study.clock.days(time.mean), study.clock.days(time.sd))
+    return widened(rates, _band(study, RT, t, course.latest_reproduction(t - 0.5, in_days, _DRAWS, rng)))
+
+
+def widened(table: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+    """With bands that hold the other's too, wherever it has the same name and day."""
+    ends = table[["name", "t"]].merge(other, how="left", on=["name", "t"])
+    low = np.fmin(table["low"], ends["low"].to_numpy())
+    high = np.fmax(table["high"], ends["high"].to_numpy())
+    return table.assign(low=low, high=high)
+
+
+def _days(study: Study) -> Any:
+    """The end of each."""
+    return np.arange(study.begin + 1, study.dataset.days + 1)
 
 
 def _marked(study: Study, table: pd.DataFrame) -> pd.DataFrame:
@@ -75,8 +118,8 @@ def _with_doubling(growth: pd.DataFrame) -> pd.DataFrame:
     return growth.assign(doubling_time=times["median"], doubling_low=low, doubling_high=high)
 
 
-def _band(name: str, dates: list[str], t: Any, blocks: list[Array]) -> pd.DataFrame:
-    paths = np.concatenate(blocks)
+def _band(study: Study, name: str, t: Any, paths: Array) -> pd.DataFrame:
+    dates = [study.day_label(day - 1) if study.dataset.start else "" for day in t.tolist()]
     whole = paths[np.isfinite(paths).all(axis=1)]
     levels = np.quantile(whole if len(whole) >= len(paths) / 2 else paths, [0.5, 0.025, 0.975], axis=0)
     return pd.DataFrame(
@@ -84,13 +127,13 @@ def _band(name: str, dates: list[str], t: Any, blocks: list[Array]) -> pd.DataFr
     )
 
 
-def _paths(study: Study, rows: Array, t: Any) -> tuple[dict[str, Array], dict[str, Array]]:
+def _paths(study: Study, rows: Array, t: Any) -> dict[str, Array]:
     """Each as [row, time], at the end of each day; or in its middle, where reports count infections."""
     days, t = t, t - 0.5 * study.settings.count_infections
     model, columns = study.model, dict(zip(study.columns, rows.T, strict=True))
     rates = {c.name: c.at(t, np.column_stack([columns[name] for name in c.coefficients])) for c in study.curves}
     if not model.infected:
-        return rates, {}
+        return rates
     problem = problem_of(study, np.append(study.begin, t).astype(float))
     states = dict(
         zip(model.states, Integrator(problem, method_for(model, "auto"), 1e-5)(rows).swapaxes(0, 1), strict=True)
@@ -100,11 +143,4 @@ def _paths(study: Study, rows: Array, t: Any) -> tuple[dict[str, Array], dict[st
     values |= rates | dict(zip(model.covariates, covariates, strict=True)) | {"t": study.clock.t(t - 1e-9)}
     with suppress(FracfitError):
         rates.setdefault(RT, effective_reproduction(Structure(model), values))
-    with np.errstate(all="ignore"):
-        if study.settings.count_infections and len(t) > 1:
-            infections = sum(evaluate(new, values) for new in Structure(model).infections.values())
-            return rates, {GROWTH: np.gradient(np.log(infections), study.clock.t(1), axis=1)}
-        infected = np.log(
-            np.sum([states[s] for s in model.infected if s in model.people] or [states[model.infected[0]]], axis=0)
-        )
-        return rates, {GROWTH: np.gradient(infected, study.clock.t(1), axis=1)[:, 1:]}
+    return rates

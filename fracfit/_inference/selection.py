@@ -18,6 +18,7 @@ from fracfit._inference.fitted import residuals_of
 from fracfit._inference.optimum.knots import carried_over, may_be_refined
 from fracfit._inference.optimum.optimise import Optimiser, Peak, Values
 from fracfit._inference.optimum.search import check_fittable, first_peak
+from fracfit._inference.reports.setting_aside import without_faults
 from fracfit._objective.drift.joint import joint_of, smooth_parameters
 from fracfit._objective.likelihood import Likelihood
 from fracfit._progress import bar
@@ -98,7 +99,8 @@ def select(
 
 
 def as_chosen(study: Study, seed: int, starts: int) -> tuple[Study, list[Values], list[str]]:
-    """With whatever its key `choose` leaves open; starts for its fits; and what was added."""
+    """Without faulty reports, and with whatever its key `choose` leaves open; starts for its fits; and what was added."""
+    study = without_faults(study)
     check_fittable(Likelihood.for_search(study))
     if not (wanted := study.spec.choose):
         return study, [], []
@@ -168,7 +170,9 @@ def _likeliest_change(found: Selection, name: str) -> tuple[float, float, float]
     study = found.study
     joint = joint_of(found.optimiser.likelihood, smooth_parameters(study))
     prior = next(prior for prior in joint.priors if prior.curve.name == name)
-    times = np.arange(study.begin + prior.curve.spacing, prior.curve.end - prior.curve.spacing, prior.curve.spacing / 7)
+    times = np.arange(
+        study.begin + prior.curve.spacing, prior.curve.end - prior.curve.spacing / 2, prior.curve.spacing / 7
+    )
     times = np.array(
         [t for t in times.round(1) if all(abs(t - old) > _DAYS_A_PLACE for old in change_times(study, name))]
     )

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from fracfit._loaders.dataset import Provenance
+
 JHU = (
     "the COVID-19 Data Repository of the CSSE at Johns Hopkins University (https://github.com/CSSEGISandData/COVID-19, "
     "CC BY 4.0; Dong, Du and Gardner 2020, doi 10.1016/S1473-3099(20)30120-1)"
@@ -13,6 +15,11 @@ _ECDC = "the European Centre for Disease Prevention and Control"
 _OXFORD = "the Oxford COVID-19 Government Response Tracker (Hale et al. 2021, doi 10.1038/s41562-021-01079-8)"
 _COUNTS, _OTHERS = r"(new|total)_(cases|deaths)", " and its data providers"
 _PRESENT_LAYOUT = {"country", "code", "continent", "date"}  # the older file's counts had three providers in turn
+
+
+def is_covid(provenance: Provenance) -> bool:
+    """Whether a table is known to be of COVID-19, by its publisher's layout or address."""
+    return provenance.credit.startswith((OWID, JHU))
 
 
 def with_providers(credit: str, is_bundled: bool, header: Iterable[str], read: Iterable[str]) -> str:

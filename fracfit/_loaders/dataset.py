@@ -2,8 +2,9 @@
 
 import datetime as dt
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,18 @@ class Request:
     guessed: bool = False
 
 
+@dataclass(frozen=True)
+class Fault:
+    """A report that a fit has set aside, with the count that was `expected`, and the `chance` that it is faulty."""
+
+    kind: Literal["high", "low", "incomplete"]
+    begin: int
+    end: int
+    value: float
+    expected: float
+    chance: float
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """Observations in time order. Value i covers the days from `begin[i]` to `end[i]`, counted from t = 0.
@@ -36,6 +49,8 @@ class Series:
 
     `ranges` has (end, value, low, high) for each report that is censored: known only to lie from low to high, as a cell
     such as <15 is. Its entry in `values` is the middle of that range, for what cannot use the range itself.
+
+    `faults` are further reports, which are not fitted.
     """
 
     kind: Kind
@@ -43,6 +58,7 @@ class Series:
     end: NDArray[Any]
     values: NDArray[np.float64]
     ranges: tuple[tuple[float, float, float, float], ...] = ()
+    faults: tuple[Fault, ...] = ()
 
     def bounds(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """The least and the most that each value can be. One that was changed since it was read is exact."""
@@ -55,12 +71,31 @@ class Series:
     def shifted(self, days: int) -> "Series":
         """The same reports, on a clock that began so many days earlier."""
         ranges = tuple((end + days, value, low, high) for end, value, low, high in self.ranges)
-        return Series(self.kind, self.begin + days, self.end + days, self.values, ranges)
+        faults = tuple(replace(one, begin=one.begin + days, end=one.end + days) for one in self.faults)
+        return Series(self.kind, self.begin + days, self.end + days, self.values, ranges, faults)
 
     def within(self, begin: float, end: float) -> "Series":
         """The observations that lie wholly between two times."""
         keep = (self.begin >= begin) & (self.end <= end)
-        return replace(self, begin=self.begin[keep], end=self.end[keep], values=self.values[keep])
+        faults = tuple(one for one in self.faults if one.begin >= begin and one.end <= end)
+        return replace(self, begin=self.begin[keep], end=self.end[keep], values=self.values[keep], faults=faults)
+
+    def without(self, faults: Sequence[Fault]) -> "Series":
+        """With these reports set aside."""
+        keep = ~np.isin(self.end, [one.end for one in faults])
+        every = (*self.faults, *faults)
+        return replace(self, begin=self.begin[keep], end=self.end[keep], values=self.values[keep], faults=every)
+
+    @property
+    def whole(self) -> "Series":
+        """With the reports that were set aside back in their places."""
+        if not self.faults:
+            return self
+        begin = np.r_[self.begin, [one.begin for one in self.faults]]
+        end = np.r_[self.end, [one.end for one in self.faults]]
+        values = np.r_[self.values, [one.value for one in self.faults]]
+        order = np.argsort(end)
+        return Series(self.kind, begin[order], end[order], values[order], self.ranges)
 
     @property
     def step(self) -> float:
@@ -135,6 +170,21 @@ class Dataset:
     quiet: tuple[int, int] | None = None
     versions: tuple[str, ...] = ()  # the dates under `as_of`, up to the one that was read
 
+    def since(self, first: int) -> "Dataset":
+        """From that day on, which becomes t = 0."""
+
+        def cut(every: dict[str, Series]) -> dict[str, Series]:
+            return {name: series.within(first, np.inf).shifted(-first) for name, series in every.items()}
+
+        return replace(
+            self,
+            start=self.start and self.start + dt.timedelta(days=first),
+            first_day=0 if self.start else self.first_day + first,
+            series=cut(self.series),
+            covariates=cut(self.covariates),
+            quiet=self.quiet and (self.quiet[0] - first, self.quiet[1] - first),
+        )
+
     @property
     def last_day(self) -> int:
         """The end of the data's last day, be it one without a report. Forecasts count from here."""
@@ -142,5 +192,7 @@ class Dataset:
 
     @property
     def days(self) -> int:
-        """The end of the day in which the last observation ends."""
-        return max((math.ceil(series.end[-1]) for series in self.series.values() if len(series.end)), default=0)
+        """The end of the day in which the last report ends, be it one that was set aside."""
+        ends = [series.end[-1] for series in self.series.values() if len(series.end)]
+        ends += [fault.end for series in self.series.values() for fault in series.faults]
+        return math.ceil(max(ends, default=0))

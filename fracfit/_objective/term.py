@@ -54,7 +54,7 @@ class Term:
         self._gaps = np.flatnonzero(self._lags > 1)
         self._growth = first_growth(self.series) if self.seen.history else 0.0
         self._fixed_delay: FixedDelay | None = None
-        self._completeness, self._imported = _known_shares(study, name), self._imported_cases(study)
+        self._completeness, self._imported = known_shares(study, name), self._imported_cases(study)
 
     def mean(self, solution: Array, rows: Array) -> Array:
         """The model's value for each report."""
@@ -203,7 +203,7 @@ class Term:
         return evaluate(expr, {name: rows[:, self._columns[name], None] for name in expr.names}) + 0 * rows[:, :1]
 
 
-def _known_shares(study: Study, name: str) -> Array | None:
+def known_shares(study: Study, name: str) -> Array | None:
     """For each column of daily values, the share of its final count that backfill has brought so far."""
     if (backfill := study.observations[name].backfill) is None:
         return None

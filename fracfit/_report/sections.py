@@ -4,6 +4,7 @@ import numpy as np
 
 from fracfit._loaders.dataset import Series
 from fracfit._report.equations import equations_section
+from fracfit._report.faults import faults_listed
 from fracfit._report.labels import Labels, Verbatim
 from fracfit._report.numbers import count
 from fracfit._report.page import Block, Bullets, Facts, Section
@@ -23,8 +24,8 @@ def data_section(study: Study) -> Section:
     labels = Labels.of(study)
     series = [Verbatim(f"{labels.heading(name)}: {coverage(study, one)}") for name, one in data.series.items()]
     facts = {"Source": origin.source, "Country": data.country or "", "Retrieved": origin.retrieved}
-    notes = list(map(Verbatim, data.notes))
-    steps: list[Block] = ["What was done on the way from the file:", Bullets(notes)] if data.notes else []
+    notes = list(map(Verbatim, [*data.notes, *faults_listed(study)]))
+    steps: list[Block] = ["What was done on the way from the file:", Bullets(notes)] if notes else []
     return Section(
         "The data", [Bullets(series), Facts(facts | {"SHA-256": origin.sha256, "Credit": origin.credit}), *steps]
     )
@@ -39,7 +40,7 @@ def window(study: Study) -> str:
     """The first and the last day observed: 2020-02-24 to 2020-06-30."""
     if study.clock.is_laboratory:
         return " to ".join(study.day_label(time - 1) for time in time_range(study.dataset))
-    first = min((_first_day(series) for series in study.dataset.series.values() if len(series.begin)), default=0)
+    first = min((_first_day(series.whole) for series in study.dataset.series.values() if len(series.begin)), default=0)
     return f"{study.day_label(first)} to {study.day_label(study.dataset.days - 1)}"
 
 

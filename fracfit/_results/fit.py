@@ -190,6 +190,7 @@ class OrderStatement(Part):
         reasons: For the verdict, in sentences.
         log_bayes_factor: For an order below 1, over the best ordinary explanation.
         needed: The log Bayes factor that `fractional` takes.
+        misses: Whether even the best order does not follow the data, or leaves a pattern in them.
     """
 
     verdict: Literal["fractional", "classical", "inconclusive"]
@@ -198,6 +199,7 @@ class OrderStatement(Part):
     reasons: list[str]
     log_bayes_factor: float | None = None
     needed: float
+    misses: bool = False
 
 
 class RtAtOrder(Part):

@@ -12,7 +12,7 @@ import pandas as pd
 import tomlkit
 
 from fracfit import _diagnostics
-from fracfit._loaders.dataset import Dataset, Provenance, Series
+from fracfit._loaders.dataset import Dataset, Fault, Provenance, Series
 from fracfit._study.build import build
 from fracfit._study.document import FORMAT, document_of, normalised, spec_of
 from fracfit._study.draft import pruned
@@ -82,8 +82,8 @@ def relocated(data: dict[str, Any], study: Study, folder: Path) -> dict[str, Any
 def data_table(study: Study) -> str:
     """A row for each day on which some series has a value, dated by the last day of its interval."""
     data = study.dataset
-    columns = {name: pd.Series(s.values, index=s.end) for name, s in (data.covariates | data.series).items()}
-    columns |= {name: _with_ranges(one) for name, one in data.series.items() if one.ranges}
+    every = {name: one.whole for name, one in (data.covariates | data.series).items()}
+    columns = {name: _with_ranges(one) if one.ranges else pd.Series(one.values, one.end) for name, one in every.items()}
     frame = pd.DataFrame(columns).sort_index()
     times = frame.index if data.first_day == 1 else np.round(frame.index - 1 + data.first_day, 9)
     label = [study.day_label(end - 1) for end in frame.index] if data.start else times
@@ -137,4 +137,5 @@ def _series(saved: dict[str, Any]) -> Series:
     begin = np.array(saved["begin"], dtype=np.int64)
     end = np.array(saved["end"], dtype=float if any(isinstance(time, float) for time in saved["end"]) else np.int64)
     ranges = tuple(map(tuple, saved["ranges"]))
-    return Series(saved["kind"], begin, end, np.array(saved["values"], dtype=float), ranges)
+    faults = tuple(Fault(**entry) for entry in saved.get("faults", ()))
+    return Series(saved["kind"], begin, end, np.array(saved["values"], dtype=float), ranges, faults)

@@ -5,6 +5,7 @@ spec they stand in the table [written_out], which records them and does nothing.
 """
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -29,6 +30,7 @@ from fracfit._study.staging import MEAN, Staging
 from fracfit._study.study import Drift, Study
 
 _ALIASES = {"covid": "covid-19", "covid19": "covid-19", "sars-cov-2": "covid-19", "flu": "influenza"}
+_LOCAL = re.compile("lo[ck]a[lu]|domestic|indigenous|aut[oó]ch?t|community|non.?import|本[土地]", re.IGNORECASE)
 _NOTICEABLE = 5 * TOLERANCE
 
 
@@ -99,12 +101,28 @@ def unreported_days(study: Study) -> int:
     return math.ceil(study.clock.days(min(waits, default=0)))
 
 
+def first_day_of_spread(study: Study) -> int:
+    """The start of the first report with a case."""
+    every = study.dataset.series.values()
+    return int(min((one.begin[one.values > 0][0] for one in every if (one.values > 0).any()), default=0))
+
+
+def last_day_of_spread(study: Study) -> int:
+    """The end of the data; or of the last report with a case, if there has been none since for two generations."""
+    data = study.dataset
+    every = [one.whole for one in data.series.values()]
+    last = max((one.end[one.values > 0][-1] for one in every if (one.values > 0).any()), default=data.days)
+    time = generation_time(study)
+    is_over = time is not None and data.days - last > 2 * study.clock.days(time.mean)
+    return math.ceil(last) if is_over else data.days
+
+
 def with_settings_checked(spec: Spec, overriding: frozenset[str], name: str) -> Spec:
     """With a table's file read, and a disease by its listed name. `overriding` are the parameters that the user set."""
     if isinstance(spec.generation_time, str):
         spec = spec.but(generation_time=read_probabilities(Path(spec.generation_time).expanduser()))
     if spec.disease is not None:
-        disease = _listed(spec.disease)
+        disease = listed_disease(spec.disease)
         spec = spec.but(disease=disease if spec.generation_time is None else None)
     spec = _without_written_settings(spec)
     if not (keys := _of_infections(spec)):
@@ -117,7 +135,7 @@ def with_settings_checked(spec: Spec, overriding: frozenset[str], name: str) -> 
     return spec.but(rescale_transmission=False) if is_set else spec
 
 
-def _listed(disease: str) -> str:
+def listed_disease(disease: str) -> str:
     name = disease.strip().lower()
     name = _ALIASES.get(name, name)
     if name not in diseases():
@@ -249,7 +267,10 @@ def _with_backfill(spec: Spec, backfill: list[float], name: str) -> Spec:
 
 
 def with_imported_by_day(data: Dataset, spec: Spec) -> Dataset:
-    """Imported cases are read as counts, and become a covariate: each count spread evenly over its days."""
+    """Imported cases are read as counts, and become a covariate: each count spread evenly over its days.
+
+    They are among the series' cases, unless its header says that those are local.
+    """
     for name, seen in spec.observe.items():
         if seen.imported is None or seen.imported not in data.series:
             continue
@@ -259,10 +280,15 @@ def with_imported_by_day(data: Dataset, spec: Spec) -> Dataset:
         for begin, end, count in zip(counts.begin, counts.end, counts.values, strict=True):
             daily[begin:end] = count / (end - begin)
         total = np.r_[0, daily.cumsum()]
-        if (over := total[every.end] - total[every.begin] > every.values + 1e-6).any():
+        among = total[every.end] - total[every.begin]
+        if _LOCAL.search(spec.source.columns.get(name, "")):
+            every = replace(every, values=every.values + among.round(6))
+            note = f"{name}: {spec.source.columns[name]} and {seen.imported} were added, to give all the cases."
+            data = replace(data, series=data.series | {name: every}, notes=(*data.notes, note))
+        if (over := among > every.values + 1e-6).any():
             raise FracfitError(
                 f"{seen.imported} is larger than {name} in {over.sum()} of {len(over)} reports. {name} must hold all "
-                "the cases, with the imported ones among them. If it holds only the local cases, add the two columns."
+                "the cases, with the imported ones among them. If it holds only the local cases, name it local."
             )
         series = {key: one for key, one in data.series.items() if key != seen.imported}
         covariates = data.covariates | {seen.imported: Series("covariate", days, days + 1, daily)}

@@ -18,6 +18,7 @@ from fracfit._loaders.load import load
 from fracfit._loaders.sources import MissingDataFileError
 from fracfit._loaders.spec import DataSpec
 from fracfit._models.expression import names_in
+from fracfit._study.bare import check_frequent_enough, for_bare_data, other_disease
 from fracfit._study.build import varied, write_out
 from fracfit._study.clock import Clock, relabelled
 from fracfit._study.document import spec_of
@@ -67,6 +68,10 @@ def load_study(
     Returns:
         The study. Its equations and observations follow those settings.
     """
+    return _read(source, overrides, data, settings)
+
+
+def _read(source: Source, overrides: Any, data: Any, settings: Mapping[str, Any], is_bare: bool = False) -> Study:
     stack, path = stack_of(source)
     changes = _changes(overrides, data)
     stack = overridden(stack, changes)
@@ -75,7 +80,7 @@ def load_study(
     folder = Path() if "data.source" in changes else stack.folder
     is_file = not isinstance(source, Mapping)
     fitted = fitted_checksum(path) if is_file and "data.source" not in changes else None
-    study = _loaded(Draft.read(stack, path.name), path.stem, folder, frame, fitted)
+    study = _loaded(Draft.read(stack, path.name), path.stem, folder, frame, fitted, is_bare)
     return replace(study, warnings=(*study.warnings, *encoding_warnings(path))) if is_file else study
 
 
@@ -84,9 +89,13 @@ def reloaded(study: Study, source: DataSpec, frame: pd.DataFrame | None) -> Stud
     return _loaded(Draft.of(study.spec.but(data=source)), study.name, study.folder or Path(), frame, None)
 
 
-def _loaded(draft: Draft, name: str, folder: Path, frame: pd.DataFrame | None, fitted: str | None) -> Study:
+def _loaded(
+    draft: Draft, name: str, folder: Path, frame: pd.DataFrame | None, fitted: str | None, is_bare: bool = False
+) -> Study:
     asking = _with_step(write_out(draft.stated(None, name), name))
     data = _dataset(asking, folder, frame, fitted)
+    if data and is_bare:
+        draft, data = for_bare_data(draft, data)
     if data and draft.spec.time_unit == draft.written_in and _takes_unit_of(data, draft.spec):
         draft = replace(draft, spec=_in_unit(draft.spec, data.step), written_in=data.step)
     if data:
@@ -94,7 +103,8 @@ def _loaded(draft: Draft, name: str, folder: Path, frame: pd.DataFrame | None, f
         draft = replace(draft, spec=spec, warnings=tuple(warnings))
     study = draft.assembled(data, name)
     _check_labels(asking, study)
-    return replace(study, folder=folder.resolve() if frame is None else None)
+    warnings = (*other_disease(study), *study.warnings)
+    return replace(study, warnings=warnings, folder=folder.resolve() if frame is None else None)
 
 
 def _takes_unit_of(data: Dataset, spec: Spec) -> bool:
@@ -215,15 +225,18 @@ def as_study(
     if isinstance(source, Study):
         study = _changed(source, changes, plain(settings))
     elif model or is_data_given:
-        study = load_study(model or bare_model, changes, data=cast(Any, source), **settings)
+        study = _read(model or bare_model, changes, source, settings, is_bare=not model)
         place = changes.get("data.country") or ("data" if isinstance(source, pd.DataFrame) else Path(str(source)).stem)
         study = replace(study, name=f"{place}-{study.name}")
     else:
         study = load_study(cast(Source, source), changes, **settings)
     if is_data_given and not model and not study.is_least_squares:
+        check_frequent_enough(study)
         study = _with_drift(study, ["noise", *_WITH_DRIFT] if bare_model == DEFAULT_MODEL else [])
     elif drift:
         study = _with_drift(study, _WITH_DRIFT)
+    elif model:
+        study = _setting_faults_aside(study)
     if solver is None:
         return study
     return study.solved_by(solver.lower())
@@ -264,6 +277,18 @@ def _with_drift(study: Study, choices: list[str]) -> Study:
 
 
 def plain(item: Any) -> Any:
+
+
+def _setting_faults_aside(study: Study) -> Study:
+    """Only a study's own file asks that its data be fitted as they are."""
+    spec = study.spec
+    for name, seen in study.spec.observe.items():
+        if seen.flow and seen.faulty_reports is None:
+            spec = spec.with_series(name, faulty_reports="set_aside")
+    return study if spec is study.spec else varied(study, spec)
+
+
+def _plain(item: Any) -> Any:
     """Python's containers and numbers, as a TOML file would give them."""
     if isinstance(item, Mapping):
         return {str(key): plain(value) for key, value in item.items() if value is not None}

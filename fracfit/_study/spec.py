@@ -104,7 +104,7 @@ def estimated(
 
 
 class ObserveSpec(_Table):
-    """Where `correlation`, `weekday` or `first_reports` is None, the study does not say, and a fit may choose."""
+    """Where `correlation`, `weekday`, `first_reports` or `faulty_reports` is None, a fit may choose."""
 
     flow: Formula | None = None
     level: Formula | None = None
@@ -121,6 +121,7 @@ class ObserveSpec(_Table):
     backfill: Lag | None = None
     imported: StrictStr | None = None
     first_reports: Literal["complete", "incomplete"] | None = None
+    faulty_reports: Literal["set_aside", "keep"] | None = None
 
     @property
     def readings(self) -> dict[str, Expr]:

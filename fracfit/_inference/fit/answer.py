@@ -13,7 +13,8 @@ from scipy.special import expit
 from fracfit._inference.fit.derived import derived_estimates, derived_quantities
 from fracfit._inference.fitted import Fitted
 from fracfit._inference.optimum.optimise import Optimiser
-from fracfit._inference.rates import drawn_rows, rate_tables
+from fracfit._inference.rates import drawn_rows, growth_table, rate_table, widened, with_open_end
+from fracfit._inference.reports.course import Course
 from fracfit._parallel import generator
 from fracfit._results.fit import Estimate, OrderStatement, RtAtOrder
 from fracfit._results.posterior import central
@@ -31,7 +32,7 @@ class Answer:
 
 def weight_of_memory(order: OrderStatement | None) -> float:
     """The weight that the bands give to the posterior with a free order."""
-    if order is None or order.log_bayes_factor is None:
+    if order is None or order.log_bayes_factor is None or order.misses:
         return 0.0
     weight = min(0.5, float(expit(order.log_bayes_factor - order.needed)))
     return round(weight, 2) if weight > _NEGLIGIBLE else 0.0
@@ -46,19 +47,19 @@ def answer_of(fit: Fitted, seed: int, free: Fitted | None = None, weight: float 
     if not (study.curves or follows_an_input):
         return answer
     rows = drawn_rows(fit.maximum.likelihood, fit.values, fit.posterior, generator(seed, "rates"))
-    rates, growth = rate_tables(study, rows)
+    rates, growth = rate_table(study, rows), None
+    if course := Course.of(study, fit.values):
+        growth = growth_table(study, course, generator(seed, "growth"))
+        if study.curves and all(fit.values[name] == 1 for name in study.orders):
+            rates = with_open_end(study, rates, course, generator(seed, "last days"))
     if free is None or not weight:
         return replace(answer, rates=rates, growth=growth)
     count = round(weight * len(rows))
     with_memory = drawn_rows(free.maximum.likelihood, free.values, free.posterior, generator(seed, "free rates"), count)
     mixed = np.vstack([with_memory, rows[count:]])
-    wide = (
-        rate_tables(free.study, mixed)[0].set_index(["name", "t"]).reindex(zip(rates["name"], rates["t"], strict=True))
-    )
-    low, high = np.fmin(rates["low"], wide["low"].to_numpy()), np.fmax(rates["high"], wide["high"].to_numpy())
     drawn = derived_quantities(free.study, dict(zip(study.columns, mixed.T, strict=True)))
     derived = {name: _widened(one, central(np.atleast_1d(drawn[name]))) for name, one in answer.derived.items()}
-    return Answer(derived, rates.assign(low=low, high=high), growth)
+    return Answer(derived, widened(rates, rate_table(free.study, mixed)), growth)
 
 
 def _widened(estimate: Estimate, ends: dict[str, float]) -> Estimate:
@@ -75,5 +76,5 @@ def rt_at_an_order(fit: Fitted, order: OrderStatement) -> RtAtOrder | None:
     peak = Optimiser(fit.maximum.likelihood).from_anywhere(nearest.values, dict.fromkeys(fit.study.orders, alpha), 0.05)
     if alpha == 1 or not np.isfinite(peak.log_likelihood):
         return None
-    rt = rate_tables(fit.study, fit.study.row(peak.values)[None])[0].query("name == 'Rt'")["median"]
+    rt = rate_table(fit.study, fit.study.row(peak.values)[None]).query("name == 'Rt'")["median"]
     return RtAtOrder(alpha=alpha, latest=rt.iloc[-1], highest=rt.max()) if len(rt) else None

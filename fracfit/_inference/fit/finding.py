@@ -37,7 +37,8 @@ def finding_of(fit: Fitted, ordinary: Fitted | None, order: OrderStatement | Non
     """`ordinary` is the fit with alpha = 1, if the rates and what is derived from them are to be that model's."""
     answer, likelihood, profile = ordinary or fit, fit.maximum.likelihood, fit.maximum.profile
     parameters = {name: _parameter(fit, name) for name in fit.study.free}
-    weight = weight_of_memory(order) if ordinary else 0.0
+    rests_on_order = ordinary and not fit.study.settings.generation_time
+    weight = weight_of_memory(order) if rests_on_order else 0.0
     found, classical = answer_of(answer, seed, fit, weight), _classical(fit, ordinary)
     posteriors = {"": fit.posterior, ORDINARY: ordinary.posterior if ordinary else None}
     return Fit(
@@ -50,7 +51,9 @@ def finding_of(fit: Fitted, ordinary: Fitted | None, order: OrderStatement | Non
         derived=found.derived,
         weight_of_memory=weight,
         geodesic=Optimiser(likelihood).is_large,
-        rt_at_order=rt_at_an_order(fit, order) if ordinary and order and order.verdict == "inconclusive" else None,
+        rt_at_order=rt_at_an_order(fit, order)
+        if rests_on_order and order and order.verdict == "inconclusive"
+        else None,
         misfit=misfits(answer),
         identifiability=Identifiability(flat_directions=flat_directions(fit), prior_only=prior_only(fit)),
         sampler=_sampler(*filter(None, posteriors.values())) if fit.posterior else None,

@@ -1,7 +1,8 @@
 """A whole fit: choose, maximise, sample, and test the order.
 
 Beside a drifting rate the likelihood is nearly flat in alpha, while Rt depends on it strongly. So Rt, R0 and the rates
-come from a second posterior with alpha = 1, unless the verdict is `fractional`.
+come from a second posterior with alpha = 1, unless the verdict is `fractional`. A generation time that is given holds
+at alpha = 1, and with the counts it settles Rt, whatever the verdict.
 """
 
 import numpy as np
@@ -35,7 +36,8 @@ def fit_study(
             if is_tested:
                 with bar("Testing the order", None):
                     order, untested = _statement(tests()[0])
-            if has_ordinary_answer(maximum) and not (order and order.verdict == "fractional"):
+            has_memory = order and order.verdict == "fractional" and not study.settings.generation_time
+            if has_ordinary_answer(maximum) and not has_memory:
                 ordinary = posterior_of(maximum.at_one(), runner, seed, effort if sampled else None)
             methods = None
             if tasks:

@@ -20,7 +20,7 @@ from fracfit._inference.forecast.scenarios import BASELINE, Scenario, effects, r
 from fracfit._inference.forecast.schedule import Schedule, schedule
 from fracfit._inference.forecast.scores import LEVELS, band_of, quantiles_of
 from fracfit._inference.forecast.submission import Hub
-from fracfit._inference.rates import rate_tables
+from fracfit._inference.rates import rate_table
 from fracfit._loaders.dataset import Series
 from fracfit._objective.problems import covariate_table
 from fracfit._parallel import Runner, generator
@@ -91,7 +91,7 @@ def answer(question: Question, basis: Basis, runner: Runner, seed: int) -> Forec
             bands=table,
             curves=basis.curves,
             submission=question.hub.submission(forecast) if question.hub else None,
-            rates=rate_tables(baseline.likelihood.study, rows)[0] if study.curves else None,
+            rates=rate_table(baseline.likelihood.study, rows) if study.curves else None,
             **(_compared(question, baseline, others, seed) if others else {}),
         ),
     )

@@ -1,18 +1,15 @@
 """The last weeks of a study's data as a study of their own, for one that has a `forecast_window`."""
 
-import datetime as dt
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from fracfit._diagnostics import Diagnostic
 from fracfit._errors import FracfitError
-from fracfit._inference.checks.late_drop import late_drop
-from fracfit._inference.forecast.outliers import without_outliers
 from fracfit._inference.forecast.waves import learned_from
-from fracfit._loaders.dataset import Dataset, Series
-from fracfit._loaders.log import listing, plural
+from fracfit._inference.reports.setting_aside import without_faults
+from fracfit._loaders.dataset import Dataset
+from fracfit._loaders.log import plural
 from fracfit._study.build import varied
 from fracfit._study.spec import Spec
 from fracfit._study.study import Study
@@ -43,24 +40,23 @@ def is_quick(study: Study) -> bool:
 def recent(study: Study) -> tuple[Study, int]:
     """The study that a forecast fits, and the day of the whole data on which it begins.
 
-    With a `forecast_window` that is the last weeks, without their outliers, and with what the earlier waves have shown.
+    With a `forecast_window` that is the last weeks, without faulty reports, and with what the earlier waves have shown.
     """
     if not is_windowed(study):
         return study, 0
     check_forecastable(study)
     first = _first_day(study)
-    data = _since(study.dataset, first)
+    data = study.dataset.since(first)
     _check_enough(study, data, first)
     notes = [f"The forecast is fitted to the {study.clock.span(data.days)} from {study.day_label(first)}."]
     if data.last_day > data.days:
         notes.append(f"The last rows, up to {study.day_label(first + data.last_day - 1)}, hold no new count.")
-    data, outliers = _tidied(study, data, lambda end: study.day_label(first + end - 1))
     learned, waves = learned_from(study, first)
     corrections = [w for w in study.warnings if w.code == "negative_values" and not _is_earlier(w, data)]
-    data = replace(data, notes=(*data.notes, *notes, *outliers, *corrections, *waves), reading="")
+    data = replace(data, notes=(*data.notes, *notes, *corrections, *waves), reading="")
     shorter = varied(replace(study, data=data), _spec(study, data).with_parameters(learned))
     warnings = [warning for warning in lasting_warnings(study) if not _is_earlier(warning, data)]
-    return replace(shorter, warnings=(*warnings, *late_drop(study))), first
+    return without_faults(replace(shorter, warnings=tuple(warnings))), first
 
 
 def lasting_warnings(study: Study) -> list[Diagnostic]:
@@ -94,36 +90,6 @@ def _first_day(study: Study) -> int:
             "reports stopped, give their last day with --end."
         )
     return int(np.concatenate(counted).min())
-
-
-def _since(data: Dataset, first: int) -> Dataset:
-    def cut(every: dict[str, Series]) -> dict[str, Series]:
-        return {name: series.within(first, np.inf).shifted(-first) for name, series in every.items()}
-
-    return replace(
-        data,
-        start=data.start and data.start + dt.timedelta(days=first),
-        first_day=0 if data.start else data.first_day + first,
-        series=cut(data.series),
-        covariates=cut(data.covariates),
-        quiet=data.quiet and (data.quiet[0] - first, data.quiet[1] - first),
-    )
-
-
-def _tidied(study: Study, data: Dataset, label: Callable[[int], str]) -> tuple[Dataset, list[str]]:
-    """The data without outliers, and what was done. They end on the same day, whatever the last report was."""
-    series, notes, counted = {}, [], data.quiet[0] if data.quiet else data.days
-    for name, old in data.series.items():
-        backfill = study.observations[name].backfill
-        filling = study.clock.days(backfill.mean + 2 * backfill.sd) if backfill else 0
-        series[name], late, excess = without_outliers(old, data.last_day - filling)
-        if counted in late:
-            counted = int(np.max(np.r_[series[name].end, excess]))
-        for ends, what in ((late, "far too low, and joined to the next if any"), (excess, "left out as a backlog")):
-            if len(ends):
-                notes.append(f"{name}: {plural(len(ends), 'report')} {what}: {listing(map(label, ends))}.")
-    tidy = replace(data, series=series)
-    return replace(tidy, quiet=(counted, data.last_day) if tidy.days < data.last_day else data.quiet), notes
 
 
 def _is_earlier(warning: Diagnostic, data: Dataset) -> bool:

@@ -146,6 +146,7 @@ def settled(likelihood: Likelihood, held: Values, peak: Peak) -> tuple[Likelihoo
 def check_fittable(likelihood: Likelihood) -> None:
     """For a study as its user gave it. What selection or an explanation adds has priors, and needs no observations."""
     study = likelihood.study
+    _check_spread(study)
     if likelihood.size < len(study.free) + 2:
         raise FracfitError(
             f"There are too few observations, {likelihood.size}, to estimate {len(study.free)} parameters. "
@@ -154,6 +155,19 @@ def check_fittable(likelihood: Likelihood) -> None:
     for term in likelihood.terms:
         if not term.y.any():
             raise FracfitError(f"Every value of {term.name} in the window is zero. Choose a window with cases in it.")
+
+
+def _check_spread(study: Study) -> None:
+    """Transmission shows in how one report's cases follow another's."""
+    every = study.dataset.series
+    reports = [(name, end) for name, series in every.items() for end in series.end[series.values != 0]]
+    if len(reports) == 1 and study.model.infected and study.free and sum(len(one.end) for one in every.values()) > 1:
+        name, end = reports[0]
+        others = ", but for those that look faulty," if every[name].faults else ""
+        raise FracfitError(
+            f"All the cases of {name}{others} are in one report, on {study.day_label(end - 1)}, and one report shows "
+            "no spread. If it gathers the cases of many days, give them by their own dates."
+        )
 
 
 def _starts(likelihood: Likelihood, cube: Hypercube, count: int, rng: np.random.Generator) -> list[dict[str, float]]:

@@ -16,6 +16,7 @@ from fracfit._inference.order.ratio import lowest_of, order_estimate
 from fracfit._inference.order.rule import BETTER_FIT, Evidence, decide, threshold
 from fracfit._inference.order.signs import at_bound, patterned, with_cautions
 from fracfit._inference.order.systems import compare_systems
+from fracfit._inference.reports.setting_aside import on_the_same_reports, without_faults
 from fracfit._noise import NOISES
 from fracfit._objective.likelihood import Likelihood
 from fracfit._results.fit import Estimate
@@ -28,6 +29,8 @@ _ENOUGH_DECADES = 4  # over which three exponentials miss a Mittag-Leffler curve
 
 def judge(stated: Study, rivals: Sequence[Study], seed: int, starts: int) -> "Judgement":
     """Set a study's free orders against the ordinary explanations that suit it, and against its rivals."""
+    stated = without_faults(stated, by_default=True)
+    rivals = [on_the_same_reports(rival, stated) for rival in rivals]
     for study in (stated, *rivals):
         check_fittable(Likelihood.for_search(study))
     compare = compare_epidemics if is_epidemic(stated) else compare_systems

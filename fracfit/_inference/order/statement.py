@@ -16,4 +16,5 @@ def statement_of(study: Study, seed: int, starts: int) -> OrderStatement:
         reasons=found.reasons,
         log_bayes_factor=found.evidence.log_bayes_factor,
         needed=found.needed,
+        misses=bool(found.evidence.misfit or found.evidence.patterned),
     )

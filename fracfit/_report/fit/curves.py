@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from fracfit._report import figures
+from fracfit._report.faults import draw_faults
 from fracfit._report.fit.rates import draw_rate
 from fracfit._report.fit.values import best
 from fracfit._report.labels import Labels
@@ -53,6 +54,7 @@ def draw_series(ax: Axes, fit: BestFit, name: str) -> None:
     if fit.rival:
         label = figures.literal(rival_label(fit, labels))
         ax.plot(along, broken["classical"], **figures.CLASSICAL_LINE, label=label, zorder=2.4)
+    draw_faults(ax, fit.study, name, fit.study.clock.days(1) if has_unequal_intervals(fit, name) else None)
 
 
 def draw_data(ax: Axes, fit: BestFit, name: str, **style: Any) -> None:

@@ -12,7 +12,7 @@ from fracfit._report.labels import Labels
 from fracfit._report.numbers import exact, listed, number
 from fracfit._report.page import Picture
 from fracfit._results.fit import Fit
-from fracfit._study.epidemic import diseases, generation_time, takes_settings, unreported_days
+from fracfit._study.epidemic import diseases, generation_time, last_day_of_spread, takes_settings, unreported_days
 from fracfit._study.study import Study
 
 _MOST_PANELS = 4
@@ -73,25 +73,49 @@ def generation_time_sentence(study: Study, values: Mapping[str, float] | None = 
     if given.generation_time:
         disease = diseases().get(given.disease or "")
         return f"The generation time is {length}, " + (f"from {disease.source}." if disease else "as given.")
-    if not (given.delay or given.imported or takes_settings(study.spec)):
+    if not is_assumed(study):
         return f"This rests on the generation time that the model's rates imply: {length} at order 1."
     return (
-        f"No generation time was given, so the model's own was assumed: {length}. The reproduction number depends "
+        f"No generation time was given, so one was assumed: {length}. The reproduction number depends "
         "on it: set it with --generation-time MEAN,SD or --disease NAME."
     )
 
 
-def growth_sentence(study: Study, growth: pd.DataFrame | None) -> str:
-    """The last day's growth rate, and its doubling or halving time."""
-    if growth is None or not np.isfinite(last := growth[["median", "low", "high"]].iloc[-1].to_numpy(float)).all():
+def is_assumed(study: Study) -> bool:
+    """Whether the generation time is only a default, which the user could set and has not."""
+    given = study.settings
+    return not given.generation_time and bool(given.delay or given.imported or takes_settings(study.spec))
+
+
+def latest_sentences(fit: Fit) -> list[str]:
+    """Rt and growth on the last day with spread. Growth leads where Rt rests on an assumed generation time."""
+    study, rates, growth = fit.study, fit.tables.rates, fit.tables.growth
+    if rates is None or (rt := rates.query("name == 'Rt'")).empty:
+        return []
+    last = last_day_of_spread(study)
+    t, median, low, high = rt[rt["t"] <= max(last, rt["t"].iloc[0])][["t", "median", "low", "high"]].iloc[-1]
+    band = "95% band" if fit.is_sampled else "95% band with the other parameters held"
+    clauses = [f"the effective reproduction number Rt is {median:.2f} ({band} {low:.2f} to {high:.2f})"]
+    if growth is not None and (rate := _growth_clause(study, growth[growth["t"] == t])):
+        clauses.insert(0 if is_assumed(study) else 1, rate)
+    first, *others = clauses
+    sentences = [f"On {study.day_label(t - 1)}, {first}.", *(f"T{clause[1:]}." for clause in others)]
+    if last < study.dataset.days:
+        sentences.append(f"No case follows, up to {study.day_label(study.dataset.days - 1)}.")
+    return sentences
+
+
+def _growth_clause(study: Study, day: pd.DataFrame) -> str:
+    """A day's growth rate, and its doubling or halving time."""
+    if day.empty or not np.isfinite(last := day[["median", "low", "high"]].iloc[0].to_numpy(float)).all():
         return ""
     (median, low, high), unit = last, study.time_unit
-    rate = f"The growth rate is then {median:z.3f} per {unit} (95% band {low:z.3f} to {high:z.3f})"
+    rate = f"the growth rate is {median:z.3f} per {unit} (95% band {low:z.3f} to {high:z.3f})"
     usual, *ends = (number(np.log(2) / abs(one), 2) if one else "no" for one in last)
     if low * high <= 0:
-        return f"{rate}: anything from halving in {ends[0]} {unit}s to doubling in {ends[1]}."
+        return f"{rate}: anything from halving in {ends[0]} {unit}s to doubling in {ends[1]}"
     kind, (short, long) = ("doubling", ends[::-1]) if low > 0 else ("halving", ends)
-    return f"{rate}, a {kind} time of {usual} {unit}s ({short} to {long})."
+    return f"{rate}, a {kind} time of {usual} {unit}s ({short} to {long})"
 
 
 def dating_sentence(study: Study) -> str:
@@ -140,6 +164,8 @@ def rates_paragraphs(fit: Fit) -> list[str]:
             "Rt is the number of people whom one case would infect, if that day's rates and susceptible people stayed "
             f"as they are. The last days' data say little about it yet.{_WITH_MEMORY * has_memory}"
         )
+    if fit.tables.growth is not None:
+        texts.append("The growth rate is the slope of a trend through the reports alone, whatever the generation time.")
     return texts
 
 

@@ -1,7 +1,8 @@
 """What a fit found, in sentences. The terminal, the page and the JSON file all show these."""
 
 from fracfit._diagnostics import Diagnostic
-from fracfit._report.fit.rates import assumptions, growth_sentence
+from fracfit._report.faults import faults_sentences, has_recent_faults
+from fracfit._report.fit.rates import assumptions, latest_sentences
 from fracfit._report.fit.values import stated
 from fracfit._report.numbers import count, decimals, exact, is_finite, listed, number
 from fracfit._report.sections import window
@@ -15,6 +16,25 @@ _NOTHING = 0.05  # a gain in log-likelihood that rounds to zero
 _CHANCE = 1.353  # half of 2.706, the likelihood ratio's 5% point when one parameter is tested on its boundary
 _FAR = 0.25  # of a 95% interval's width: about one standard deviation
 _FEW_LEFT_OUT, _MANY_REPORTS = 2, 50
+_WRONG = {
+    "other_disease": "the generation time is another disease's",
+    "late_drop": "the last reports look incomplete",
+    "more_than_population": "there are more cases than people",
+    "negative_states": "a number of people is negative",
+    "curve_at_zero": "the curve is zero where the data are not",
+    "curve_on_bound": "a rate has drifted to its bound",
+    "curves_confounded": "the data cannot tell two drifting rates apart",
+    "runaway_correlation": "correlated noise stands in for the model",
+    "first_row_is_initial": "the first row looks like the initial state",
+    "units_not_converted": "the model's rates are in another unit of time",
+    "few_reported": "the fit has nearly every infection unreported",
+}
+_TOO_NARROW = {
+    "serial_correlation": "the errors are serially correlated",
+    "overdispersed": "the reports scatter more than the noise allows",
+    "uneven_errors": "the errors grow with the curve",
+    "failed_proposals": "the solver failed in part of the posterior",
+}
 _FEATURES = {
     "weekday": "weekday effects",
     "correlation": "serial correlation",
@@ -25,12 +45,12 @@ _FEATURES = {
 
 def answer(fit: Fit) -> list[str]:
     """What a reader needs first: any reason to believe nothing, the order, and the reproduction number."""
-    return [text for part in (_doubt, _order, _reproduction, _with_memory) if (text := part(fit))]
+    return [text for part in (_doubt, _order, _reproduction, _recent_faults, _with_memory) if (text := part(fit))]
 
 
 def remarks(fit: Fit) -> list[str]:
     """What holds for the model as written, and what the fit added to it."""
-    parts = (_estimate if fit.order else None, _gain, _premises, _chosen, _scope)
+    parts = (_estimate if fit.order else None, _gain, _premises, _earlier_faults, _chosen, _scope)
     return [text for part in parts if part and (text := part(fit))]
 
 
@@ -47,9 +67,25 @@ def split_warnings(fit: Fit) -> tuple[list[Diagnostic], list[Diagnostic]]:
 
 
 def _doubt(fit: Fit) -> str:
-    faults = [f"the curve does not follow {listed(fit.misfit)}"] * bool(fit.misfit)
-    faults += ["the sampler has not converged"] * fit.is_unconverged
-    return f"Do not rely on {'these numbers' if fit.misfit else 'the intervals'}: {listed(faults)}." if faults else ""
+    """Any warning that the numbers themselves are wrong, or their intervals too narrow, is named before them."""
+    codes = {one.code for one in fit.warnings if one.severity == "warning"}
+    wrong = [text for code, text in _WRONG.items() if code in codes]
+    narrow = [text for code, text in _TOO_NARROW.items() if code in codes]
+    if fit.misfit:
+        wrong.insert(0, f"the curve does not follow {listed(fit.misfit)}")
+    if fit.is_unconverged:
+        narrow.insert(0, "the sampler has not converged")
+    if not (wrong or narrow):
+        return ""
+    return f"Do not rely on {'these numbers' if wrong else 'the intervals'}: {listed(dict.fromkeys(wrong + narrow))}."
+
+
+def _recent_faults(fit: Fit) -> str:
+    return " ".join(faults_sentences(fit.study)) if has_recent_faults(fit.study) else ""
+
+
+def _earlier_faults(fit: Fit) -> str:
+    return "" if has_recent_faults(fit.study) else " ".join(faults_sentences(fit.study))
 
 
 def _order(fit: Fit) -> str:
@@ -125,15 +161,7 @@ def _at_the_bounds(fit: Fit) -> str:
 
 
 def _reproduction(fit: Fit) -> str:
-    sentences, rates = [], fit.tables.rates
-    if rates is not None and not (rt := rates.query("name == 'Rt'")).empty:
-        t, median, low, high = rt[["t", "median", "low", "high"]].iloc[-1]
-        band = "95% band" if fit.is_sampled else "95% band with the other parameters held"
-        day = fit.study.day_label(t - 1)
-        sentences.append(
-            f"On {day}, the effective reproduction number Rt is {median:.2f} ({band} {low:.2f} to {high:.2f})."
-        )
-        sentences.append(growth_sentence(fit.study, fit.tables.growth))
+    sentences = latest_sentences(fit)
     is_telling = all(one.code not in ("r0_far_from_start", "recurring_waves") for one in fit.warnings)
     if "R0" in fit.quantities and is_finite((r0 := fit.quantities["R0"].pair()).value) and is_telling:
         where = "At the start" if fit.drift else "In this model"

@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from fracfit._report import figures, numbers
+from fracfit._report.faults import faults_sentences
 from fracfit._report.labels import Labels
 from fracfit._report.order.shared import bootstrap_sentence, estimates, fit_pictures, orders_sentences
 from fracfit._report.page import Page, Picture, Section, Table
@@ -40,6 +41,7 @@ def findings(test: OrderTest) -> list[str]:
         order_statement(test.verdict, test.interval, is_explained=not test.study.model.space),
         *([f"The best order is {numbers.supported(test.alpha, *test.interval)}."] if has_best else ()),
         *test.reasons,
+        *faults_sentences(test.study),
         *orders_sentences(test),
         *(_chances(chances, test.study.order) if chances else ()),
     ]

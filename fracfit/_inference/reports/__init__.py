@@ -1,0 +1,1 @@
+"""What the reports show by themselves, with no model of transmission: their trend, their faults and their growth."""
