@@ -99,7 +99,7 @@ def select(
 
 
 def as_chosen(study: Study, seed: int, starts: int) -> tuple[Study, list[Values], list[str]]:
-    """Without faulty reports, and with whatever its key `choose` leaves open; starts for its fits; and what was added."""
+    """Without faulty reports, and with what its key `choose` leaves open; starts for its fits; and what was added."""
     study = without_faults(study)
     check_fittable(Likelihood.for_search(study))
     if not (wanted := study.spec.choose):

@@ -1,7 +1,7 @@
 """What can break a smooth trend of reports: a fault of reporting, or a real turn of the epidemic.
 
-Each is a normal effect on the logarithm of the expected reports, with prior odds. They are the additive outliers and the
-level shifts of time series analysis (Chen and Liu 1993), with a change of slope, a lull and an incomplete end.
+Each is a normal effect on the logarithm of the expected reports, with prior odds. They are the additive outliers and
+the level shifts of time series analysis (Chen and Liu 1993), with a change of slope, a lull and an incomplete end.
 The odds and the sizes were chosen on seed 0 of benchmarks/faults.py.
 """
 
@@ -16,10 +16,10 @@ from fracfit._inference.reports.counts import Counts
 Kind = Literal["outlier", "moved", "lull", "incomplete", "jump", "bend"]
 TURNS: tuple[Kind, ...] = ("jump", "bend")
 
-_OUTLIER_ODDS = 0.006  # for each report: a backlog, a slip, or a report that is nearly empty
-_MOVED_ODDS = 0.002  # for each pair of reports: cases that came a report late, or a slip with its correction
+_OUTLIER_ODDS = 0.006  # for each day: a backlog, a slip, or a report that is nearly empty
+_MOVED_ODDS = 0.002  # for each day: cases that came a report late, or a slip with its correction
 _LULL_ODDS = 0.001  # for each first day and length: a holiday, or an outage
-_TURN_ODDS = 0.05  # in each week
+_TURN_ODDS = 0.025  # of each kind, in each week
 _INCOMPLETE_ODDS = 0.2  # for a daily series; a weekly one has had longer to fill up
 _INCOMPLETE_WEEK_ODDS = 0.03
 _OUTLIER_SD = 1.5
@@ -27,8 +27,9 @@ _JUMP_SD = 0.5
 _BEND_SD = 0.8  # of the change in growth over a week
 _LULL_REPORTS = range(3, 8)
 _LULL, _LULL_SD, _LULL_SCATTER = 0.5, 0.25, 0.2  # minus the logarithm of the share reported; and that from day to day
-_SHORTFALL, _SHORTFALL_SD = 1.0, 0.55  # minus the logarithm of the share that the last report holds
-_FILLING_POWER = 1.5  # the shortfall rises as this power of the time since the last complete report
+_FILLING_WEEKS = 1.5  # how far back reports may be incomplete
+_SHORTFALL, _SHORTFALL_SD = 1.2, 0.65  # minus the logarithm of the share that the last report holds
+_FILLING_RATE = 2.3  # the shortfall rises exponentially, by so many e-folds since the last complete report
 _UNEVEN = 0.5  # the spread of each step in that rise, relative to the step
 
 
@@ -74,9 +75,10 @@ def turns(counts: Counts) -> list[Effect]:
 def outliers(counts: Counts) -> list[Effect]:
     size = len(counts)
     columns = _OUTLIER_SD * np.eye(size)
+    days = 1 if counts.is_frequent else 7
     kinds: tuple[tuple[Kind, int, float], ...] = (("outlier", 1, _OUTLIER_ODDS), ("moved", 2, _MOVED_ODDS))
     return [
-        Effect(kind, range(row, row + count), np.log(odds), np.zeros(size), columns[:, row : row + count])
+        Effect(kind, range(row, row + count), np.log(odds * days), np.zeros(size), columns[:, row : row + count])
         for kind, count, odds in kinds
         for row in range(size - count + 1)
     ]
@@ -97,15 +99,15 @@ def lulls(counts: Counts) -> list[Effect]:
 
 
 def incomplete_ends(counts: Counts) -> list[Effect]:
-    """One for each number of the last week's reports that may still be filling up."""
+    """One for each number of last reports that may still be filling up."""
     size = len(counts)
     ends = counts.series.end
-    most = int((ends > ends[-1] - counts.week).sum()) if counts.is_frequent else 1
+    most = int((ends > ends[-1] - _FILLING_WEEKS * counts.week).sum()) if counts.is_frequent else 1
     odds = _INCOMPLETE_ODDS if counts.is_frequent else _INCOMPLETE_WEEK_ODDS
     found = []
     for count in range(1, min(most, size // 3) + 1):
         shape = np.zeros(size)
-        shape[-count:] = (np.arange(1, count + 1) / count) ** _FILLING_POWER
+        shape[-count:] = np.expm1(_FILLING_RATE * np.arange(1, count + 1) / count) / np.expm1(_FILLING_RATE)
         steps = np.tri(size)[:, -count:] * np.diff(shape)[-count:]
         columns = np.column_stack([_SHORTFALL_SD * shape, _UNEVEN * steps])
         found.append(Effect("incomplete", range(size - count, size), np.log(odds / most), -_SHORTFALL * shape, columns))

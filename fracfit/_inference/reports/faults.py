@@ -1,8 +1,8 @@
 """Which reports are faulty: faults and turns compete to explain what a smooth trend leaves over.
 
-Effects are added one at a time, while one raises the posterior odds. In the last days, where a fault and a turn can look
-alike, every explanation is kept with its probability. A long series is judged in overlapping stretches, each with its own
-noise, so that the work grows only as its length.
+Effects are added one at a time, while one raises the posterior odds. In the last days, where a fault and a turn can
+look alike, every explanation is kept with its probability. A long series is judged in overlapping stretches, each with
+its own noise, so that the work grows only as its length.
 """
 
 from dataclasses import dataclass
@@ -24,14 +24,12 @@ _TRIED = 3  # of the most promising effects, at each step
 _RIVALS = 16  # for the last days
 _HOPELESS = -5.0  # promised log odds
 _MOST_EFFECTS = 0.15  # for each report: more would be the series' usual noise
-_LIKELY = (
-    0.4  # a report with this chance of a fault is set aside: to keep a faulty one costs more than to lose a sound one
-)
+_LIKELY = 0.4  # the chance at which a report is set aside: to keep a faulty one costs more than to lose a sound one
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """The rival `trends` of some reports, the best first. It speaks for those in `rows`, and the others lend support."""
+    """The rival `trends` of some reports, the best first. It speaks for those in `rows`; the others lend support."""
 
     trends: list[Trend]
     rows: range
@@ -47,10 +45,7 @@ class Stretch:
     @cached_property
     def chance_of_fault(self) -> Array:
         """Of each report."""
-        found = np.zeros(len(self.counts))
-        for trend, chance in zip(self.trends, self.chances, strict=True):
-            found[list({row for effect in trend.effects if effect.is_fault for row in effect.rows})] += chance
-        return found
+        return self.chances @ [trend.spoilt for trend in self.trends]
 
     def log_rates(self, t: Array, count: int, rng: np.random.Generator, with_jumps: bool = True) -> Array:
         """[draw, time]: of the reports a day, from each trend by its chance."""
@@ -78,7 +73,7 @@ class Stretch:
 
 
 def judged(counts: Counts, may_be_faulty: bool, may_be_incomplete: bool) -> list[Stretch]:
-    """In the order of time. The last stretch is whole, so that older reports do not change how the latest are judged."""
+    """In the order of time. The last stretch is full, so that older reports do not change how it is judged."""
     size = len(counts)
     found: list[Stretch] = []
     stop = size

@@ -11,7 +11,7 @@ from fracfit._study.study import Study
 
 
 def without_faults(study: Study, by_default: bool = False) -> Study:
-    """Of the series that do not say, faults are set aside if a rate drifts, which would follow them; or `by_default`."""
+    """A series that does not say loses them if a rate drifts, since that would follow them; or `by_default`."""
     data = study.dataset
     series = dict(data.series)
     for name, old in data.series.items():

@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from fracfit._arrays import Array
 from fracfit._inference.reports.counts import Counts
@@ -24,6 +25,7 @@ _CENTRES = 2 * np.log([0.12, 0.08, 0.08])
 _SPREADS = 2 * np.array([1.2, 1.5, 1.3])
 _SMALLEST_MEAN = 1e-8
 _LONGEST_STEP = 2.0  # of a logarithm, in one iteration
+_NOTICEABLE = 0.7  # standard deviations
 _SETTLED = 0.02
 _MOST_ITERATIONS = 40
 
@@ -60,6 +62,12 @@ class Trend:
     def expected(self) -> Array:
         """The reports as they would be without the faults."""
         return np.exp(self.logs - sum(self.size_of(effect) for effect in self.effects if effect.is_fault))
+
+    @property
+    def spoilt(self) -> NDArray[np.bool_]:
+        """The reports that a fault moves by more than is lost in their noise."""
+        faults = np.log(self.expected) - self.logs
+        return np.abs(faults) > _NOTICEABLE * np.sqrt(1 / self.expected + np.exp(self.variances[2]))
 
     def size_of(self, effect: Effect) -> Array:
         """What it adds to each report's logarithm."""
@@ -163,7 +171,7 @@ def _scoring_step(
 ) -> Array:
     """Each variance is moved until the squares that it governs equal their degrees of freedom, but for its prior.
 
-    `used` is the share of a degree of freedom that each coefficient takes, and `squares` is its square over its variance.
+    `used` is the share of a degree of freedom that each coefficient takes; `squares` is its square over its variance.
     """
     deviances = _NOISE.deviance(counts.series.values, np.maximum(np.exp(logs), _SMALLEST_MEAN), np.exp(-variances[2]))
     overdispersed = weights * np.exp(variances[2])

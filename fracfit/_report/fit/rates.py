@@ -69,7 +69,8 @@ def generation_time_sentence(study: Study, values: Mapping[str, float] | None = 
         return ""
     given, unit = study.settings, study.time_unit
     doubt = f", with a standard error of {number(time.se, 2)} for the mean" if time.se else ""
-    length = f"{number(time.mean)} {unit}s (SD {number(time.sd, 2 + bool(given.disease))}{doubt})"
+    mean = number(time.mean, 2 if is_assumed(study) else 3)
+    length = f"{mean} {unit}s (SD {number(time.sd, 2 + bool(given.disease))}{doubt})"
     if given.generation_time:
         disease = diseases().get(given.disease or "")
         return f"The generation time is {length}, " + (f"from {disease.source}." if disease else "as given.")
