@@ -13,6 +13,8 @@ from fracfit._diagnostics import Diagnostic
 from fracfit._loaders.cells.meaning import Kind as Kind
 from fracfit._loaders.cells.months import months_apart, months_later
 
+FaultKind = Literal["high", "low", "incomplete"]
+
 
 @dataclass(frozen=True)
 class Request:
@@ -31,7 +33,7 @@ class Request:
 class Fault:
     """A report that a fit has set aside, with the count that was `expected`, and the `chance` that it is faulty."""
 
-    kind: Literal["high", "low", "incomplete"]
+    kind: FaultKind
     begin: int
     end: int
     value: float

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from fracfit._errors import FracfitError, suggest
 from fracfit._report import figures, scenarios
+from fracfit._report.faults import faults_sentences
 from fracfit._report.fit.rates import assumptions, draw_rate, generation_time_sentence
 from fracfit._report.numbers import estimate, listed, supported
 from fracfit._report.page import Page, Picture, Section, Table
@@ -35,6 +36,7 @@ def findings(forecast: Forecast) -> list[str]:
         *(_last_report(forecast, row) for row in last.to_dict("records")),
         *scenarios.findings(forecast),
         *_rt(forecast),
+        *faults_sentences(forecast.study),
         *[_SILENT] * bool(silent.any()),
         f"The forecast starts from the data up to {forecast.reference_date}. Its intervals hold {listed(held)}. "
         "`fracfit backtest` shows how such forecasts have fared on these data.",
@@ -139,7 +141,7 @@ def _method(forecast: Forecast) -> str:
         f"The model below was fitted to the reports of {window(forecast.study)}, with t = 0 at their start. The "
         f"posterior's draws are worth {forecast.effective_draws:.0f} independent ones, from which "
         f"{forecast.draws:,} futures were simulated. The section on the data says what was taken from earlier "
-        "waves, and lists the reports that were joined or left out."
+        "waves, and lists the reports that were set aside."
     )
 
 

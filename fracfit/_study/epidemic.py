@@ -281,9 +281,10 @@ def with_imported_by_day(data: Dataset, spec: Spec) -> Dataset:
             daily[begin:end] = count / (end - begin)
         total = np.r_[0, daily.cumsum()]
         among = total[every.end] - total[every.begin]
-        if _LOCAL.search(spec.source.columns.get(name, "")):
+        header = (spec.source.columns or {}).get(name, "")
+        if _LOCAL.search(header):
             every = replace(every, values=every.values + among.round(6))
-            note = f"{name}: {spec.source.columns[name]} and {seen.imported} were added, to give all the cases."
+            note = f"{name}: {header} and {seen.imported} were added, to give all the cases."
             data = replace(data, series=data.series | {name: every}, notes=(*data.notes, note))
         if (over := among > every.values + 1e-6).any():
             raise FracfitError(

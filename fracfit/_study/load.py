@@ -103,8 +103,8 @@ def _loaded(
         draft = replace(draft, spec=spec, warnings=tuple(warnings))
     study = draft.assembled(data, name)
     _check_labels(asking, study)
-    warnings = (*other_disease(study), *study.warnings)
-    return replace(study, warnings=warnings, folder=folder.resolve() if frame is None else None)
+    study = replace(study, warnings=(*other_disease(study), *study.warnings))
+    return replace(study, folder=folder.resolve() if frame is None else None)
 
 
 def _takes_unit_of(data: Dataset, spec: Spec) -> bool:
@@ -235,8 +235,6 @@ def as_study(
         study = _with_drift(study, ["noise", *_WITH_DRIFT] if bare_model == DEFAULT_MODEL else [])
     elif drift:
         study = _with_drift(study, _WITH_DRIFT)
-    elif model:
-        study = _setting_faults_aside(study)
     if solver is None:
         return study
     return study.solved_by(solver.lower())
@@ -277,18 +275,6 @@ def _with_drift(study: Study, choices: list[str]) -> Study:
 
 
 def plain(item: Any) -> Any:
-
-
-def _setting_faults_aside(study: Study) -> Study:
-    """Only a study's own file asks that its data be fitted as they are."""
-    spec = study.spec
-    for name, seen in study.spec.observe.items():
-        if seen.flow and seen.faulty_reports is None:
-            spec = spec.with_series(name, faulty_reports="set_aside")
-    return study if spec is study.spec else varied(study, spec)
-
-
-def _plain(item: Any) -> Any:
     """Python's containers and numbers, as a TOML file would give them."""
     if isinstance(item, Mapping):
         return {str(key): plain(value) for key, value in item.items() if value is not None}

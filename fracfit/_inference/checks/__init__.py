@@ -11,8 +11,8 @@ from fracfit._inference.checks import (
     conventions,
     convergence,
     drift,
+    faults,
     identifiability,
-    late_drop,
     model,
     residuals,
     waves,
@@ -23,7 +23,7 @@ Check = Callable[[Fitted], Iterable[Diagnostic]]
 
 CHECKS: tuple[Check, ...] = (
     convergence.sampler,
-    late_drop.backfill,
+    faults.kept,
     waves.recurring,
     model.population,
     conventions.totals,

@@ -134,7 +134,7 @@ def _outliers(study: Study, name: str, part: pd.DataFrame) -> Iterator[Diagnosti
         )
         cause, remedy = (
             f"{name} has outliers, which pull on the fit: {listed}.",
-            "If one is a slip or a backlog, empty its cell.",
+            "If one is a slip, correct it or empty its cell.",
         )
         yield Diagnostic("outliers", cause, remedy, series=name, dates=[study.day_label(t - 1) for t in far["t"]])
 

@@ -15,7 +15,7 @@ from fracfit._arrays import Array
 from fracfit._inference.reports.counts import Counts
 from fracfit._inference.reports.effects import Effect, incomplete_ends, lulls, outliers, turns
 from fracfit._inference.reports.trend import Trend, fitted
-from fracfit._loaders.dataset import Fault
+from fracfit._loaders.dataset import Fault, FaultKind
 
 _FEWEST_REPORTS = 6  # fewer show no trend to depart from
 _STRETCH, _OVERLAP = 98, 28  # reports
@@ -66,7 +66,8 @@ class Stretch:
         series = self.counts.series
         value = float(series.values[row])
         expected = float(trend.expected[row])
-        kind = "incomplete" if effect.kind == "incomplete" else "high" if value > expected else "low"
+        side: FaultKind = "high" if value > expected else "low"
+        kind: FaultKind = "incomplete" if effect.kind == "incomplete" else side
         return Fault(
             kind, int(series.begin[row]), int(series.end[row]), value, expected, float(self.chance_of_fault[row])
         )

@@ -88,7 +88,7 @@ class Trend:
         score = precision @ (residuals + self.design @ self.coefficients)
         gains = np.array([one.log_odds for one in candidates])
         widths = np.array([one.columns.shape[1] for one in candidates])
-        for alike in (np.flatnonzero(widths == width) for width in np.unique(widths)):
+        for alike in (np.flatnonzero(widths == width).tolist() for width in np.unique(widths)):
             means = np.array([candidates[i].mean for i in alike])
             columns = np.array([candidates[i].columns.T for i in alike])
             left = score - means @ precision

@@ -19,6 +19,7 @@ _FEW_LEFT_OUT, _MANY_REPORTS = 2, 50
 _WRONG = {
     "other_disease": "the generation time is another disease's",
     "late_drop": "the last reports look incomplete",
+    "backlog": "a report looks like a backlog",
     "more_than_population": "there are more cases than people",
     "negative_states": "a number of people is negative",
     "curve_at_zero": "the curve is zero where the data are not",
