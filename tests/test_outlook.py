@@ -1,4 +1,4 @@
-"""The forecast of bare case counts: its window, its outliers, its weeks and its posterior."""
+"""The forecast of bare case counts: its window, its faulty reports, its weeks and its posterior."""
 
 import numpy as np
 import pandas as pd
@@ -93,8 +93,8 @@ def test_outliers_are_joined_or_left_out_and_named():
     series, notes = data.series["new_cases"], " ".join(data.notes)
     assert series.values.max() < 3000
     assert series.values.sum() == values[-84:].sum() - 30_000 + 500 - 9000
-    assert "backlog: 2021-05-31, 2021-06-19" in notes
-    assert "if any: 2021-05-11" in notes
+    assert [(fault.kind, fault.end) for fault in series.faults] == [("high", 65), ("high", 84)]
+    assert "next report: 2021-05-11" in notes
     assert "-500 on 2021-06-10" in notes
     assert data.last_day == 84
 
@@ -190,10 +190,11 @@ def test_a_backtest_of_counts_sees_no_later_day():
     assert fitted["wis"].mean() < 0.5 * one["horizons"].query("model == 'naive'")["wis"].mean()
 
 
-def test_last_days_that_are_still_filling_up_get_a_warning_or_are_allowed_for():
+def test_last_days_that_are_still_filling_up_are_set_aside_or_allowed_for():
     values = counts(70)
     values[-4:] = (values[-4:] * [0.95, 0.8, 0.45, 0.1]).round()
-    assert [warning.code for warning in window(values).warnings] == ["late_drop"]
+    faults = window(values).data.series["new_cases"].faults
+    assert [(fault.kind, fault.end) for fault in faults][-3:] == [("incomplete", end) for end in (68, 69, 70)]
     study = recent(fracfit.load_study("outlook", data=table(values), backfill=(1.8, 1.1)))[0]
     assert study.warnings == ()
     assert study.data.series["new_cases"].values.tolist() == values.tolist()

@@ -10,7 +10,6 @@ from scipy import integrate, stats
 
 import fracfit
 from fracfit import FracfitError
-from fracfit._inference.checks.late_drop import late_drop
 from fracfit._inference.checks.waves import recurring_waves
 from fracfit._models.analysis import reproduction
 from fracfit._models.analysis.structure import Structure
@@ -198,15 +197,6 @@ def test_a_table_of_probabilities_is_read_as_r_and_spreadsheets_write_it(text, t
 def test_an_expression_is_written_as_it_was_read(text):
     values = {"a": 1.5, "b": 2.0, "c": 3.0}
     assert evaluate(parse(text_of(parse(text, "")), ""), values) == evaluate(parse(text, ""), values)
-
-
-def test_a_late_drop_is_named_unless_backfill_is_given():
-    counts = growing() * np.resize([1, 1, 1, 1, 1, 0.4, 0.3], 50)
-    filling = table(np.round(counts * np.r_[np.ones(46), 0.8, 0.7, 0.5, 0.2]))
-    assert [warning.code for warning in late_drop(as_study(filling))] == ["late_drop"]
-    assert late_drop(as_study(filling, backfill=(3, 2))) == []
-    assert late_drop(as_study(table(np.round(counts)[:49]))) == []  # it ends on a Sunday
-    assert late_drop(as_study(table(growing(-0.1, first=1e4)))) == []
 
 
 def test_years_of_waves_need_births():

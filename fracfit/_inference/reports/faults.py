@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from fracfit._arrays import Array
 from fracfit._inference.reports.counts import Counts
@@ -24,6 +25,7 @@ _TRIED = 3  # of the most promising effects, at each step
 _RIVALS = 16  # for the last days
 _HOPELESS = -5.0  # promised log odds
 _MOST_EFFECTS = 0.15  # for each report: more would be the series' usual noise
+_NEARLY_NONE, _FEWEST_CASES = 0.2, 20  # a share of the usual count; and the least count at which that is no chance
 _LIKELY = 0.4  # the chance at which a report is set aside: to keep a faulty one costs more than to lose a sound one
 
 
@@ -51,6 +53,19 @@ class Stretch:
         """[draw, time]: of the reports a day, from each trend by its chance."""
         shares = zip(self.trends, rng.multinomial(count, self.chances), strict=True)
         return np.vstack([trend.log_rates(trend.drawn(own, rng), t, with_jumps) for trend, own in shares if own])
+
+    @property
+    def is_nearly_empty(self) -> NDArray[np.bool_]:
+        """For each of `rows`: whether hardly anyone reported, as at a weekend or on a holiday.
+
+        The end of a series that tails off is incomplete instead.
+        """
+        best, counts = self.trends[0], self.counts
+        usual = np.exp(best.log_rates(best.coefficients[None], counts.times)[0] + counts.exposure)
+        found = (counts.series.values < _NEARLY_NONE * usual) & (usual >= _FEWEST_CASES) & counts.is_frequent
+        for effect in (effect for effect in best.effects if effect.kind == "incomplete"):
+            found[effect.rows] &= found[best.spoilt & (np.arange(len(found)) >= effect.rows[0])].all()
+        return found[self.rows]
 
     def faults(self) -> list[Fault]:
         return [self._fault(row) for row in self.rows if self.chance_of_fault[row] > _LIKELY]

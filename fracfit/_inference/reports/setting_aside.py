@@ -2,9 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+from numpy.typing import NDArray
+
 from fracfit._inference.reports.counts import Counts
 from fracfit._inference.reports.faults import Stretch, judged
-from fracfit._loaders.dataset import Fault, Series
+from fracfit._loaders.counts.missing_reports import merged_with_next
+from fracfit._loaders.dataset import Dataset, Fault, Series
+from fracfit._loaders.log import listing
 from fracfit._noise import NOISES
 from fracfit._study.build import varied
 from fracfit._study.study import Study
@@ -13,13 +18,35 @@ from fracfit._study.study import Study
 def without_faults(study: Study, by_default: bool = False) -> Study:
     """A series that does not say loses them if a rate drifts, since that would follow them; or `by_default`."""
     data = study.dataset
-    series = dict(data.series)
-    for name, old in data.series.items():
-        if is_mended(study, name, by_default) and not old.faults:
-            series[name] = old.without(faults_of(study, name))
-    if all(series[name].faults == old.faults for name, old in data.series.items()):
-        return study
-    return varied(replace(study, data=replace(data, series=series)), study.spec)
+    for name, series in study.dataset.series.items():
+        if is_mended(study, name, by_default) and may_be_faulty(study, name) and not series.faults:
+            data = _mended(study, name, data)
+    return study if data is study.data else varied(replace(study, data=data), study.spec)
+
+
+def _mended(study: Study, name: str, data: Dataset) -> Dataset:
+    """The cases of a day on which hardly anyone reports come with the next report, which may be still to come."""
+    series = data.series[name]
+    stretches = stretches_of(study, name, series, with_faults=True)
+    is_empty = np.concatenate([stretch.is_nearly_empty for stretch in stretches])
+    is_last = np.logical_and.accumulate(is_empty[::-1])[::-1]
+    if is_last.any():
+        data = replace(data, quiet=(int(series.begin[is_last][0]), data.last_day))
+    if (is_joined := is_empty & ~is_last & np.r_[series.end[:-1] == series.begin[1:], False]).any():
+        dates = listing(study.day_label(end - 1) for end in series.end[is_joined])
+        note = f"{name}: nearly empty, and so counted with the next report: {dates}."
+        series = _joined(series, is_joined)
+        data = replace(data, series=data.series | {name: series}, notes=(*data.notes, note))
+        stretches = stretches_of(study, name, series, with_faults=True)
+    faults = [fault for stretch in stretches for fault in stretch.faults()]
+    return replace(data, series=data.series | {name: series.without(faults)}) if faults else data
+
+
+def _joined(series: Series, is_joined: NDArray[np.bool_]) -> Series:
+    values = series.values.copy()
+    for row in np.flatnonzero(is_joined):
+        values[row + 1] += values[row]
+    return merged_with_next(replace(series, values=values), is_joined)
 
 
 def on_the_same_reports(rival: Study, study: Study) -> Study:
