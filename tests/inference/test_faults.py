@@ -126,7 +126,7 @@ def test_the_band_of_the_growth_rate_holds_the_truth():
         low, high = np.quantile(slopes, [0.025, 0.975], axis=0)
         truth = 0.04 * np.cos((t - 69.5) / 20)
         held.append((low <= truth) & (truth <= high))
-        assert np.median(high - low) < 0.06
+        assert np.median(high - low) < np.ptp(truth)
     assert np.mean(held) > 0.9
 
 

@@ -16,7 +16,7 @@ from fracfit._models.analysis.structure import Structure
 from fracfit._models.expression import evaluate
 from fracfit._models.parser import parse
 from fracfit._objective.likelihood import Likelihood
-from fracfit._report.fit.rates import assumptions, growth_sentence
+from fracfit._report.fit.rates import assumptions
 from fracfit._runs.formats import json_text
 from fracfit._runs.studies import as_fitted, data_document, restored_study, study_text
 from fracfit._study.document import document_of
@@ -141,7 +141,7 @@ def test_imported_cases_leave_rt_below_one():
     assert rt["median"].iloc[10:50].to_numpy() == approx(0.5, abs=0.05)
     assert rt["few_reports"].tolist() == [False] * 56 + [True] * 4
     assert growth["doubling_time"].iloc[15:45].median() == approx(np.log(2) / 0.03, rel=0.15)
-    assert "growth rate" in growth_sentence(study, growth) and len(assumptions(study)) == 4
+    assert "growth rate" in str(fit) and len(assumptions(study)) == 4
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ TURNS: tuple[Kind, ...] = ("jump", "bend")
 _OUTLIER_ODDS = 0.006  # for each day: a backlog, a slip, or a report that is nearly empty
 _MOVED_ODDS = 0.002  # for each day: cases that came a report late, or a slip with its correction
 _LULL_ODDS = 0.001  # for each first day and length: a holiday, or an outage
-_TURN_ODDS = 0.025  # of each kind, in each week
+_TURN_ODDS = 0.03  # of each kind, in each week
 _INCOMPLETE_ODDS = 0.2  # for a daily series; a weekly one has had longer to fill up
 _INCOMPLETE_WEEK_ODDS = 0.03
 _OUTLIER_SD = 1.5
@@ -28,9 +28,10 @@ _BEND_SD = 0.8  # of the change in growth over a week
 _LULL_REPORTS = range(3, 8)
 _LULL, _LULL_SD, _LULL_SCATTER = 0.5, 0.25, 0.2  # minus the logarithm of the share reported; and that from day to day
 _FILLING_WEEKS = 1.5  # how far back reports may be incomplete
+_LONGER = 0.5  # the odds of one more incomplete report
 _SHORTFALL, _SHORTFALL_SD = 1.2, 0.65  # minus the logarithm of the share that the last report holds
 _FILLING_RATE = 2.3  # the shortfall rises exponentially, by so many e-folds since the last complete report
-_UNEVEN = 0.5  # the spread of each step in that rise, relative to the step
+_UNEVEN = 0.3  # the spread of each step in that rise, relative to the step
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +105,12 @@ def incomplete_ends(counts: Counts) -> list[Effect]:
     ends = counts.series.end
     most = int((ends > ends[-1] - _FILLING_WEEKS * counts.week).sum()) if counts.is_frequent else 1
     odds = _INCOMPLETE_ODDS if counts.is_frequent else _INCOMPLETE_WEEK_ODDS
+    shares = _LONGER ** np.arange(most)
     found = []
     for count in range(1, min(most, size // 3) + 1):
         shape = np.zeros(size)
         shape[-count:] = np.expm1(_FILLING_RATE * np.arange(1, count + 1) / count) / np.expm1(_FILLING_RATE)
         steps = np.tri(size)[:, -count:] * np.diff(shape)[-count:]
         columns = np.column_stack([_SHORTFALL_SD * shape, _UNEVEN * steps])
-        found.append(Effect("incomplete", range(size - count, size), np.log(odds / most), -_SHORTFALL * shape, columns))
+        found.append(Effect("incomplete", range(size - count, size), np.log(odds * shares[count - 1] / shares.sum()), -_SHORTFALL * shape, columns))
     return found
