@@ -22,7 +22,12 @@ _MEAN = re.compile(
     r"\b(smoothed|smooth|averages?|avg|mean|ma ?7|7 ?d?ma|7 ?d(ay)?(avg|ave?)|mittel(wert)?|durchschnitt|moyenne"
     r"|promedio|gemiddelde|media (mobile|movil|movel))\b"
 )
-_SUM = re.compile(rf"\b(weekly|biweekly|rolling|moving)\b|{_WINDOW.pattern}")
+_LAST = re.compile(  # '28 days' alone may be a definition, as of deaths within 28 days of a test
+    r"\b(?:(?:over|within|during) )?(?:the )?(?:last|past|previous|preceding|prior|letzten|ultim[oi]s?|rolling|moving) "
+    rf"?(?P<count>\d+) ?(?:{_DAYS}|(?P<weeks>weeks|wochen|semanas))\b"
+    rf"|\b(?P<span>\d+) ?{_DAYS} (?=sum|total|rolling|moving|incidence|inzidenz|cumulative|case|notification)"
+)
+_SUM = re.compile(rf"{_LAST.pattern}|\b(weekly|biweekly|rolling|moving)\b|{_WINDOW.pattern}")
 _TOTAL = re.compile(r"\b(totale?s?|cumulative|cumulated|cumul|[ck]um|to date|acumulad[oa]s?|cumulee?s?|kumul\w+)\b")
 _NEW = re.compile(r"\b(new|daily|incident|per day|by day|nuovi|nuevos|nouveaux|neue|novos)\b")
 _FILLER = re.compile(
@@ -77,21 +82,35 @@ class Meaning:
         """Whether the subject is one of the usual series of an epidemic."""
         return self.subject in _SUBJECTS
 
+    @property
+    def mentions(self) -> set[str]:
+        """The usual series that the subject speaks of, as 'cases fever' does of cases."""
+        return {one for one in _SUBJECTS if set(one.split()) <= set(self.subject.split())}
+
 
 def meaning_of(name: str) -> Meaning:
     """Read a header, or the name of a requested series."""
     text = split_words(name)
     per = next((people for pattern, people in _PER.items() if re.search(pattern, text)), None)
     window, is_mean = _WINDOW.search(text), _MEAN.search(text)
-    other = re.search(rf"\b(\d+) ?{_DAYS}\b", text) if is_mean and not window else None
+    days = _days_in_window(text) if is_mean or _SUM.search(text) else None
     return Meaning(
         _subject(text),
         "new" if _NEW.search(text) else "total" if _TOTAL.search(text) and not _SUM.search(text) else None,
         per or (1e5 if window and "inzidenz" in text else None),  # always per 100,000, which is seldom written
         "mean" if is_mean else "sum" if _SUM.search(text) else None,
-        14 if re.search(rf"biweekly|\b14 ?{_DAYS}\b", text) else int(other[1]) if other else 7,
-        bool(window or other or re.search(r"\b(daily (average|mean)|(average|mean) daily|per day)\b", text)),
+        days or 7,
+        bool(window or days or re.search(r"\b(daily (average|mean)|(average|mean) daily|per day)\b", text)),
     )
+
+
+def _days_in_window(text: str) -> int | None:
+    if last := _LAST.search(text):
+        return int(last["count"] or last["span"]) * (7 if last["weeks"] else 1)
+    if "biweekly" in text:
+        return 14
+    found = re.search(rf"\b(\d+) ?{_DAYS}\b", text) if not re.search(rf"\b7 ?{_DAYS}\b", text) else None
+    return int(found[1]) if found else None
 
 
 def meaning_of_file(name: str) -> Meaning:
@@ -123,6 +142,6 @@ def _subject(text: str) -> str:
         text = re.sub(pattern, " ", text)
     parts = set(text.split())
     if len(parts) > 1:
-        parts.discard("confirmed")
+        parts -= {"confirmed", "conf"}
     subject = " ".join(sorted({_SYNONYMS.get(part, part) for part in parts}))
     return "" if subject in _UNNAMED or re.fullmatch(r"\d+ column", subject) else subject

@@ -17,8 +17,10 @@ import pandas as pd
 import scipy
 from numpy.typing import NDArray
 
+from fracfit._errors import FracfitError
 from fracfit._loaders.cells.text import words
 from fracfit._loaders.log import Log, listing, quoted
+from fracfit._loaders.spec import option
 from fracfit._loaders.table.place import name_columns
 from fracfit._loaders.table.table import Column, Table
 
@@ -31,6 +33,16 @@ _MOST_DAYS = 0.8  # on which a sum must hold: publishers correct a total and its
 _EVIDENCE = 9.0  # minus the log of the chance that independent counts would agree as often
 _CLOSE, _NEAR = 0.02, 0.1  # a total may exceed its parts by cases of unknown age or place
 _MOST_LABELS, _MOST_GROUPS, _MOST_TRIES = 6, 200, 60  # limits on the work
+
+
+def copies(table: Table, column: Column, values: Numbers) -> NDArray[np.bool_]:
+    """The rows that repeat another in every cell, in a table whose names and times tell all the other rows apart."""
+    cells = table.grid.cells.assign(day=table.days)
+    is_copy = cells.duplicated().to_numpy()
+    if not is_copy.any() or len(np.unique(values)) <= 2:  # marks of 1 are cases
+        return np.zeros(len(values), bool)
+    names = [at for at in name_columns(table.grid) if at != column.position]
+    return is_copy & (bool(names) and not cells[~is_copy].duplicated([*names, "day"]).any())
 
 
 def without_totals(table: Table, column: Column, values: Numbers, log: Log) -> NDArray[np.bool_]:
@@ -60,8 +72,10 @@ def without_totals(table: Table, column: Column, values: Numbers, log: Log) -> N
         cause = f"Some rows are the sum of others, and were left out: {named(search.subtotals)}."
         log.warn("total_among_parts", f"{cause} Adding both would count each case twice.")
     if doubtful := [one for one in dict.fromkeys(search.doubtful) if search.kept[one] and one not in totals]:
-        cause = f"The rows of {named(doubtful)} are nearly the sum of others, but were added to them."
-        log.warn("may_be_a_total", cause, "If they are a total, choose them with `country`, or remove them.")
+        raise FracfitError(
+            f"In {table.grid.name}, the rows of {named(doubtful)} are nearly the sum of others. If they are a total, "
+            f"choose them with `country`. If they are a part like the rest, set {option('duplicates', 'add')}."
+        )
     return search.kept[series]
 
 

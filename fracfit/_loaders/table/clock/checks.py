@@ -17,9 +17,13 @@ _STRAY_DAYS = 90
 
 
 def check_strays(times: Sequence[float], dated: bool, name: str, spec: DataSpec) -> None:
-    """A mistyped year would move the window's edge, and the start of the memory with it."""
-    days = np.unique(times)
-    gaps, few = np.diff(days), max(1, len(days) // 20)
+    """A mistyped year would move the window's edge, and the start of the memory with it.
+
+    Its row is far from the rest, and alone there or out of the file's order. The end of a season is neither.
+    """
+    days, steps = np.unique(times), np.diff(list(dict.fromkeys(times)))
+    is_ordered = (steps > 0).all() or (steps < 0).all()
+    gaps, few = np.diff(days), 1 if is_ordered else max(1, len(days) // 20)
     for at in np.flatnonzero(gaps > max(_STRAY_DAYS, 20 * np.median(gaps))) if len(days) >= 10 else ():
         is_early, is_late = at < few and spec.start is None, at >= len(gaps) - few and spec.end is None
         if is_early or is_late:
@@ -53,7 +57,7 @@ def check_rest(grid: Grid, cells: list[Cell], clock: Clock, spec: DataSpec, log:
         log.note(f"Lines of {grid.name} that are not data were skipped: {listing(outside)}.")
     if faulty:
         log.note(f"Lines of {grid.name} outside the window have a faulty date, and were skipped: {listing(faulty)}.")
-    if inside:
+    if inside and not spec.line_list:  # which says how many cases have none
         log.warn("undated_rows", f"Lines of {grid.name} that have no date were left out: {listing(inside)}.")
 
 

@@ -1,6 +1,7 @@
 """Times written as weeks, months or years, in one column or in two."""
 
 import re
+from itertools import pairwise
 
 from fracfit._errors import FracfitError
 from fracfit._loaders.cells.dates import are_days_without_year, is_date, month_named
@@ -97,22 +98,22 @@ def _year_and_part(grid: Grid, column: int) -> tuple[tuple[int, ...], list[Label
     unit, cells = "week" if parts[0] in weeks else "month", grid.column(parts[0])
     if holds_labels(cells[:20]):
         return (parts[0], year), [label_of(cell) for cell in cells]
-    pairs = zip(_years(grid.column(year)), map(part_number, cells), strict=True)
+    pairs = zip(filled_down(grid.column(year)), map(part_number, cells), strict=True)
     labels = [Label(y, n, unit) if 1600 <= y < 2100 and n else None for y, n in pairs]
     if not 0 < max((label.number for label in labels if label), default=0) <= 54:  # or counted on through the years
         return None
     return (parts[0], year), labels
 
 
-def _years(cells: list[Cell]) -> list[int]:
-    """A spreadsheet may give each year once, in a cell that is merged over its weeks or months."""
-    years = [part_number(cell) for cell in cells]
-    written = [year for year in years if year]
-    if len(set(written)) < len(written):
-        return years
-    for row in range(1, len(years)):
-        years[row] = years[row] or years[row - 1]
-    return years
+def filled_down(cells: list[Cell]) -> list[int]:
+    """Years or months. A spreadsheet may give each once, in a cell that is merged over its rows."""
+    numbers = [part_number(cell) for cell in cells]
+    written = [number for number in numbers if number]
+    if any(one == following for one, following in pairwise(written)):
+        return numbers
+    for row in range(1, len(numbers)):
+        numbers[row] = numbers[row] or numbers[row - 1]
+    return numbers
 
 
 def _numbers_weeks(cells: list[Cell]) -> bool:
