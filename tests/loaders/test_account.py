@@ -138,3 +138,34 @@ def test_a_date_in_three_columns(read, names):
     days = pd.date_range("2021-12-26", periods=12)
     frame = read(csv(**dict(zip(names.split(), (days.year, days.strftime("%b"), days.day), strict=True)), cases=V))
     assert (frame.date.tolist(), frame.value.tolist()) == (days.tolist(), V)
+
+
+@pytest.mark.parametrize("absent", [[9, 15], range(15, 24, 2)], ids=["skips days", "ends early"])
+def test_a_part_without_a_row_keeps_its_total(read, absent):
+    totals = np.c_[V, V[::-1]].cumsum(axis=0)
+    table = pd.DataFrame({"date": DAYS.repeat(2), "state": ["Ash", "Elm"] * 12, "total_cases": totals.ravel()})
+    table = table.drop(list(absent))
+    frame = read(table.to_csv(index=False), duplicates="sum", cumulative=True)
+    assert (len(frame), frame.value.sum()) == (11, table.groupby("state").total_cases.max().sum() - totals[0].sum())
+
+
+def test_a_date_on_only_the_first_of_its_rows(read):
+    text = csv(date=np.c_[DAYS.strftime("%F"), [""] * 12].ravel(), sex=["f", "m"] * 12, cases=np.repeat(V, 2))
+    assert read(text, duplicates="sum").value.tolist() == [2 * v for v in V]
+
+
+def test_a_row_of_averages_is_no_part(read):
+    rows = {"Northland": np.multiply(V, 3), "Southland": V, "Average": np.multiply(V, 2)}
+    text = pd.DataFrame(rows, DAYS.strftime("%F")).T.to_csv(index_label="Region")
+    assert read(text, duplicates="sum").value.tolist() == [4 * v for v in V]
+
+
+def test_a_second_table_is_not_read_as_more_of_the_first(read):
+    with pytest.raises(FracfitError, match="line 14"):
+        read(csv(date=DAYS, cases=V) + csv(date=DAYS + pd.Timedelta(days=12), deaths=V))
+
+
+@pytest.mark.parametrize("unknown", ["", "pending", "0000-00-00", "99/99/9999", "1900-01-01"])
+def test_a_line_list_that_begins_with_undated_cases(read, unknown):
+    frame = read(csv(age=30, onset=[unknown] * 40 + DAYS.repeat(V).strftime("%F").tolist()), line_list=True)
+    assert (frame.value.tolist(), codes(frame)) == (V, ["uncounted_rows"])

@@ -86,3 +86,21 @@ def test_fractions_are_not_counts():
 )
 def test_a_header_gives_its_window(header, rolling, days):
     assert (meaning_of(header).rolling, meaning_of(header).days) == (rolling, days)
+
+
+@pytest.mark.parametrize("header", ["Cases/100,000", "Fälle je 100.000 Einwohner", "cas pour 100 000 habitants"])
+def test_a_rate_in_whole_numbers_is_known_by_its_header(header):
+    assert load_data(table(**{header: V}), population=1e6).value.tolist() == (10 * V).tolist()
+
+
+@pytest.mark.parametrize("header", ["% of cases", "Share of cases", "Active cases", "Cases and deaths"])
+def test_a_lone_column_that_only_speaks_of_cases_is_not_taken_for_them(header):
+    with pytest.raises(FracfitError, match="--column"):
+        load_data(table(**{header: V}))
+
+
+def test_a_weeks_count_on_each_of_its_days_is_not_counted_seven_times():
+    with pytest.raises(FracfitError, match="`rolling"):
+        load_data(table(new_cases=V.repeat(7)))
+    weeks = load_data(table(new_cases=V.repeat(7)), rolling="sum", interval="week", start="2021-03-07")
+    assert weeks.value.tolist() == V.tolist()

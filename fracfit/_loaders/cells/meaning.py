@@ -8,12 +8,14 @@ from fracfit._loaders.cells.text import split_words, words
 
 Kind = Literal["flow", "level", "covariate"]
 
+_FOR = r"\b(per|pro|je|pour|por|par|ogni|op)( cada)? ?"
+_PEOPLE = r"(?!\d)( ?(einwohner|habitant\w*|abitanti|inhabitants|inwoners|persons|residents|pop|hab))?"
 _PER = {
-    r"per (1 ?m\b|(1 )?million|1 ?000 ?000)": 1e6,
-    r"per (100 ?000|100 ?k|hundred thousand)": 1e5,
-    r"per 10 ?000": 1e4,
-    r"per (thousand|1 ?000)": 1e3,
-    r"per (hundred|100)\b": 1e2,
+    rf"{_FOR}(1 ?m\b|(1 )?mill?i\w+|1 ?000 ?000){_PEOPLE}": 1e6,
+    rf"({_FOR}|\b)(100 ?000|100 ?k|hundred thousand){_PEOPLE}": 1e5,  # also as Cases/100,000
+    rf"{_FOR}10 ?000{_PEOPLE}": 1e4,
+    rf"{_FOR}(thousand|1 ?000){_PEOPLE}": 1e3,
+    rf"{_FOR}(hundred|100){_PEOPLE}": 1e2,
 }
 _DAYS = r"(days?|d|tages?|jours?|j|dias?|giorni|gg|daagse?|dagen|dagars?|dage|dni)"
 _WINDOW = re.compile(rf"\b(7|14|seven|sieben) ?{_DAYS}\b|\b(ma ?7|7 ?d?ma|7 ?d(ay)?(avg|ave?|sum))\b")
@@ -28,7 +30,7 @@ _LAST = re.compile(  # '28 days' alone may be a definition, as of deaths within 
     rf"|\b(?P<span>\d+) ?{_DAYS} (?=sum|total|rolling|moving|incidence|inzidenz|cumulative|case|notification)"
 )
 _SUM = re.compile(rf"{_LAST.pattern}|\b(weekly|biweekly|rolling|moving)\b|{_WINDOW.pattern}")
-_TOTAL = re.compile(r"\b(totale?s?|cumulative|cumulated|cumul|[ck]um|to date|acumulad[oa]s?|cumulee?s?|kumul\w+)\b")
+_TOTAL = re.compile(r"\b(totale?s?|cumulative|cumulated|cumul|[ck]um|to date|ytd|acumulad[oa]s?|cumulee?s?|kumul\w+)\b")
 _NEW = re.compile(r"\b(new|daily|incident|per day|by day|nuovi|nuevos|nouveaux|neue|novos)\b")
 _FILLER = re.compile(
     r"\b(of|due to|covid( ?19)?|people|population|reported|number|no of|count|right|aligned|sum|in|the"
@@ -55,7 +57,8 @@ _UNNAMED = {
     "0",
 }  # pandas calls a nameless column 0
 _LEVEL = re.compile(
-    r"\b(patients|hospitali[sz]ed|active|current\w*|prevalence|infected|infectious|index|rate|ricoverati|intensiva)\b"
+    r"\b(patients|hospitali[sz]ed|active|current\w*|prevalence|infected|infectious|index|rate|ricoverati|intensiva"
+    r"|percent\w*|pct|share|proportion|ratio|growth)\b"
 )
 _IN_FILE_NAME = re.compile(
     r"\b((new|daily|total|cumulative|weekly|biweekly) )*(confirmed |covid (19 )?)*"
@@ -90,7 +93,7 @@ class Meaning:
 
 def meaning_of(name: str) -> Meaning:
     """Read a header, or the name of a requested series."""
-    text = split_words(name)
+    text = split_words(name.replace("%", " percent "))
     per = next((people for pattern, people in _PER.items() if re.search(pattern, text)), None)
     window, is_mean = _WINDOW.search(text), _MEAN.search(text)
     days = _days_in_window(text) if is_mean or _SUM.search(text) else None

@@ -20,6 +20,7 @@ from fracfit._loaders.counts.weighing import (
 )
 from fracfit._loaders.log import day_name, listing, plural, quoted
 from fracfit._loaders.spec import option
+from fracfit._loaders.table.values import with_absent_parts
 
 _MANY_FALLS, _OFTEN = 4, 0.15  # corrections are frequent from this number, and this share of a total's moves
 
@@ -92,6 +93,7 @@ def _flow(values: pd.Series, reading: Reading) -> Spans:
 
 
 def _differenced(totals: pd.Series, reading: Reading) -> Spans:
+    totals = with_absent_parts(totals, reading.table, reading.column, reading.spec)
     rows = cadence.on_their_days(totals.dropna())
     no_count = replace(rows, values=np.full(len(rows), np.nan))
     reading.without(no_count, rows.last == rows.last[0], "the first total")
@@ -165,6 +167,8 @@ def _level(values: pd.Series, reading: Reading) -> Spans:
         _object_to_rolling("a rolling mean", reading, "Use the unsmoothed series")
     else:
         require_whole(known, reading)
+    if "total" in (has.form, reading.wanted.form):
+        values = with_absent_parts(values, reading.table, reading.column, reading.spec)
     if has.form == "total" and keeps_its_level(known):
         values = _totals_as_level(values, reading)
     return cadence.on_their_days(values)

@@ -71,6 +71,9 @@ def for_rolling(daily: Values) -> float:
 
     That is weighed against no echo. Either way, each change also follows the last few, as a trend makes it.
     """
+    moves = np.flatnonzero(np.diff(daily))
+    if len(moves) >= 4 and not np.any(np.diff(moves) % 7):  # a week's figure, written on each of its days
+        return np.inf
     longest = max(np.split(daily, np.flatnonzero(daily < 10)), key=len)[1:]  # a rolling week has no days off
     changes = pd.Series(np.diff(np.log(longest)))
     if len(changes) < _FEWEST_DAYS or not _is_noisy(longest) or changes.nunique() < len(changes) / 2:

@@ -6,7 +6,8 @@ import numpy as np
 
 from fracfit._errors import FracfitError
 from fracfit._loaders.counts.bins import SHORTEST, bin_edges, binned
-from fracfit._loaders.counts.omissions import list_missing_rows, within, without_empty, without_negatives
+from fracfit._loaders.counts.cadence import MISSING_ZERO
+from fracfit._loaders.counts.omissions import MERGE, list_missing_rows, within, without_empty, without_negatives
 from fracfit._loaders.counts.reading import Reading
 from fracfit._loaders.counts.silences import caught_up, warn_of_missing_reports, without_lost_reports
 from fracfit._loaders.counts.spans import Spans, Window
@@ -128,5 +129,7 @@ def _nothing_left(spans: Spans, window: Window, reading: Reading) -> str:
         return f"{reading.label} has no value from {window}. {extent}"
     if (shown.values < 0).all():
         return f"{reading.label} has only negative values from {window}, and those are left out. Check the column."
+    gaps = f" If days without a count had no cases, set {MISSING_ZERO}; if the next count includes them, {MERGE}."
+    gaps = gaps if np.any(shown.first[1:] > shown.last[:-1] + 1) else ""
     unit = reading.spec.interval or "interval"
-    return f"{reading.label} has no whole {unit} from {window}. Widen the window, or remove `interval`."
+    return f"{reading.label} has no whole {unit} from {window}. Widen the window, or remove `interval`.{gaps}"

@@ -25,9 +25,10 @@ _TOTALS, _NEW_COUNTS = 7.5, -7.0  # the log of the odds for totals that is clear
 _ROLLING = 9.0  # and for a rolling week
 _HEADER = {"total": 18.0, "new": -17.0, None: 0.0}  # what a header adds
 _AGREED = 0.95  # the share of a file's places, or of two columns' days, that must agree
-_CUMULATIVE = re.compile(r"\b(a?[ck]um(ul\w*)?|to date)\b")  # a total may be one over groups; these are over time
+_CUMULATIVE = re.compile(r"\b(a?[ck]um(ul\w*)?|to date|ytd)\b")  # a total may be one over groups; these are over time
 _DIFFERENCE = f"set {option('cumulative', 'true')} to difference it"
 _NOT_TOTALS = "`cumulative = false` (--no-cumulative)"
+_AS_SUM = option("rolling", '"sum"')
 NOT_ROLLING = option("rolling", '"none"')
 WEEKLY = option("interval", '"week"')
 
@@ -65,7 +66,8 @@ def holds_totals(known: pd.Series, reading: Reading) -> bool:
     if column.meaning.rolling or in_sevenths(known.to_numpy()):
         return False
     form = _form(reading)
-    if form is None and (len(known) == 1 or not known.any()):  # there is no other series to give
+    is_declared = column.header == reading.name and not reading.request.guessed  # a study calls this column a flow
+    if form is None and known.nunique() == 1 and (len(known) == 1 or not known.any() or is_declared):
         return False
     odds = _HEADER[form] + _from_numbers(known, reading, alone=form is not None)
     if odds < _NEW_COUNTS and form != "total":
@@ -105,8 +107,8 @@ def rolling_in(spans: Spans, reading: Reading) -> str | None:
         return "mean"
     if not has.rolling and for_rolling(spans.values[spans.lengths == 1]) > _ROLLING:
         raise FracfitError(
-            f"{reading.label} moves as a rolling 7-day sum or mean does, whose values share most of their days. If it "
-            f"is one, set {option('rolling', 'sum')}, or `mean`, and {WEEKLY}. If each value is its day's own, set "
+            f"{reading.label} moves as a 7-day sum or mean does, whose values share most of their days. If it "
+            f'is one, set {_AS_SUM}, or "mean", and {WEEKLY}. If each value is its day\'s own, set '
             f"{NOT_ROLLING}."
         )
     return has.rolling

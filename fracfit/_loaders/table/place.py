@@ -4,9 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import partial
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from fracfit._errors import FracfitError
 from fracfit._loaders.cells.dates import is_date, lacks_year
@@ -49,7 +52,7 @@ class Rows:
 def one_place(grid: Grid, spec: DataSpec, log: Log) -> Rows:
     """The rows of `spec.country`; or all, if the table has one place or its rows are to be added up."""
     column = place_column(grid.header)
-    grid = _filled_down(grid, log)
+    grid = _filled_down(grid, spec, log)
     places = [] if column is None else _places(grid, column)
     if spec.country:
         found = _found(grid, spec.country, log) or _under_code(grid, spec, log)
@@ -61,28 +64,31 @@ def one_place(grid: Grid, spec: DataSpec, log: Log) -> Rows:
     raise FracfitError(choose_place(grid.name, places))
 
 
-def _filled_down(grid: Grid, log: Log) -> Grid:
-    """Merged cells, once saved as CSV, leave each name in only the first of its rows.
-
-    A row without a name belongs to the one above if it says what part of it it is, by its time or by another name.
-    """
-    for column in sorted({0, 1, *place_columns(grid.header)} & set(range(len(grid.header)))):
-        names = grid.cells.iloc[:, column]
-        is_blank = (names.isna() | (names == "")).to_numpy()
-        if not is_blank.any() or is_blank[0] or is_part(grid.header[column]) or column not in name_columns(grid):
+def _filled_down(grid: Grid, spec: DataSpec, log: Log) -> Grid:
+    """Merged cells, once saved as CSV, leave each name or date in only the first of its rows."""
+    for column in sorted({0, 1, *place_columns(grid.header)} & set(range(len(grid.header) - 1))):
+        cells = grid.cells.iloc[:, column]
+        is_blank = (cells.isna() | (cells == "")).to_numpy()
+        written = cells[~is_blank]
+        if not is_blank.any() or is_blank[0] or not written.is_unique or is_part(grid.header[column]):
             continue
-        written = names[~is_blank]
-        if dates_across(grid.header):
-            is_inner = column + 1 in name_columns(grid) and column + 1 not in place_columns(grid.header)[:1]
-            is_blank = is_blank & is_inner & (_names(grid, column + 1) != "").to_numpy()
-        elif not 1 < len(written) < len(names) / 2:
-            continue
-        if is_blank.any() and written.is_unique:
-            log.note(f"Each name under {quoted(grid.header[column])} was taken for the empty cells below it too.")
-            cells = grid.cells.copy()
-            cells[column] = names.mask(is_blank, written.reindex(names.index).ffill())
-            grid = replace(grid, cells=cells)
+        if (continued := is_blank & _may_continue(grid, column, len(written), spec)).any():
+            log.note(f"Each entry under {quoted(grid.header[column])} was taken for the empty cells below it too.")
+            filled = grid.cells.copy()
+            filled[column] = cells.mask(continued, written.reindex(cells.index).ffill())
+            grid = replace(grid, cells=filled)
     return grid
+
+
+def _may_continue(grid: Grid, column: int, written: int, spec: DataSpec) -> NDArray[np.bool_] | bool:
+    """Which rows may belong to the entry above: those that say what part of it they are, by a time or a name."""
+    names, is_across = list(name_columns(grid)), dates_across(grid.header)
+    if column in names and not is_across:
+        return 1 < written < len(grid.cells) / 2
+    is_time = is_date(grid.column(column, 1)[0]) and written <= len(grid.cells) / 2 and not spec.line_list
+    if (is_time or column in names) and column + 1 in names and (is_time or column + 1 != place_column(grid.header)):
+        return (_names(grid, column + 1) != "").to_numpy()
+    return False
 
 
 def choose_place(name: str, places: list[str]) -> str:
@@ -136,6 +142,8 @@ def _under(grid: Grid, wanted: str, log: Log, but: int | None = None) -> Rows | 
             continue
         kept = cells.isin(found) | ((cells == "") & (column == main and len(found) == len(_places(grid, column))))
         rows = Rows(replace(grid, cells=grid.cells[kept.to_numpy()]), grid, found[0], column)
+        if kept.sum() > 5 and not dates_across(grid.header):
+            _warn_of_other_spellings(cells[~kept], found[0], log)
         if column == main:
             return rows
         return _elsewhere(replace(rows, place=found[0] if len(found[0]) > 3 else wanted), column, log)
@@ -241,6 +249,14 @@ def _times_repeat(grid: Grid, spec: DataSpec) -> bool:
         return False
     days = [day for day in read_clock(grid, spec, Log()).days if day is not None]
     return len(set(days)) < 0.9 * len(days)
+
+
+def _warn_of_other_spellings(others: pd.Series, place: str, log: Log) -> None:
+    """A row or two under nearly the place's name are more likely mistyped than another place."""
+    rare = [str(name) for name, rows in others.value_counts().items() if rows < 3 and str(name)[:1] == place[:1]]
+    if strays := [name for name in get_close_matches(place, rare, cutoff=0.85) if not is_country(name)]:
+        cause = f"Rows under {listing(map(quoted, strays))} were left out."
+        log.warn("misspelt_place", cause, f"If they belong to {place}, correct the name.")
 
 
 def _places(grid: Grid, column: int) -> list[str]:

@@ -1,7 +1,7 @@
 """A column's value on each day, from its cells and from the rows that share a day."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import compress
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from fracfit._loaders.cells.numbers import Cell, Copy, Range, decimal_mark, is_n
 from fracfit._loaders.cells.text import words
 from fracfit._loaders.log import Log, day_name, listing, plural, quoted
 from fracfit._loaders.spec import DataSpec, option
-from fracfit._loaders.table.parts import copies, without_totals
+from fracfit._loaders.table.parts import copies, of_absent_parts, without_totals
 from fracfit._loaders.table.place import name_columns
 from fracfit._loaders.table.table import Column, Table
 
@@ -57,6 +57,16 @@ def read_column(table: Table, column: Column, is_flow: bool, spec: DataSpec, log
     numbers = filled.groupby(level=0).sum()
     used = (filled & kept).groupby(level=0).sum() if rule in ("sum", "mean") else 1
     return frame.assign(spare=numbers - used * frame["value"].notna())
+
+
+def with_absent_parts(totals: pd.Series, table: Table, column: Column, spec: DataSpec) -> pd.Series:
+    """A sum of running totals, in which a part that has no row on some day keeps its total."""
+    table = table.of(column)
+    if not spec.sums_rows or len(set(Counter(table.days).values())) == 1:
+        return totals
+    values = np.array([entry.value for entry in _entries(table, column, True, spec, Log())])
+    kept = _parts(table, column, values, spec, Log())
+    return totals + of_absent_parts(table.rows(kept), column, values[kept]).reindex(totals.index, fill_value=0)
 
 
 def _parts(table: Table, column: Column, values: NDArray[np.float64], spec: DataSpec, log: Log) -> NDArray[np.bool_]:
@@ -161,19 +171,19 @@ def _remedy(table: Table, column: Column, line: int, other: int) -> str:
     grid = table.grid
     if series := [quoted(one.header) for one in table.columns if one.only and not column.only]:
         return f"The table holds several series. Choose one with `columns` (--column): {listing(series)}."
-    is_yearly = any(last - first > 360 for last, first in table.firsts.items())
-    for one in table.columns if is_yearly else ():
+    is_long = any(last - first >= 27 for last, first in table.firsts.items())
+    for one in table.columns if is_long else ():
         numbers = [read_number(cell, ".") or 0 for cell in grid.column(one.position)]
         if one != column and 12 < max(numbers) <= 53 and np.mean(np.abs(np.diff(numbers)) == 1) > 0.8:
-            weeks = option("date_column", f'"{one.header}"')
-            return f"If {quoted(one.header)} numbers the weeks, set {weeks}; if parts of a whole, `duplicates` to sum."
-    remedy = "Remove one, or set " + option("duplicates", '"last"')
-    remedy += ' for corrections, "first", "mean" for replicates, or "sum" for parts of a whole.'
+            finer = option("date_column", f'"{one.header}"')
+            return f"If {quoted(one.header)} numbers the weeks or days, set {finer}; if parts, `duplicates` to sum."
     for at in name_columns(grid):
         if len(names := list(dict.fromkeys(grid.cells[at].loc[[line, other]]))) == 2:
             first, second, header = map(quoted, (*names, grid.header[at]))
-            return f"{remedy} They are {first} and {second} under {header}; `country` picks one."
-    return remedy
+            summed = option("duplicates", '"sum"')
+            return f"They are {first} and {second} under {header}; `country` picks one. To add up parts, set {summed}."
+    last = option("duplicates", '"last"')
+    return f'Remove one, or set {last} for corrections, "first", "mean" for replicates, or "sum" for parts of a whole.'
 
 
 def _check_not_a_line_list(values: list[float], table: Table, column: Column, spec: DataSpec) -> None:

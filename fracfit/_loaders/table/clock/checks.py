@@ -11,7 +11,7 @@ from fracfit._loaders.cells.text import words
 from fracfit._loaders.log import Log, day_name, listing, quoted
 from fracfit._loaders.spec import DataSpec, option
 from fracfit._loaders.table.clock.times import Clock
-from fracfit._loaders.table.grid import Grid
+from fracfit._loaders.table.grid import Grid, as_cell
 
 _STRAY_DAYS = 90
 
@@ -42,6 +42,8 @@ def check_rest(grid: Grid, cells: list[Cell], clock: Clock, spec: DataSpec, log:
     faulty: list[str] = []
     for row in (row for row, day in enumerate(clock.days) if day is None):
         line, text, within = grid.cells.index[row], str(cells[row]), bool(read) and read[0] < row < read[-1]
+        if within and text and text in grid.header and list(map(as_cell, grid.cells.iloc[row])) != grid.header:
+            raise FracfitError(f"{grid.name}, line {line}: another table begins here. Save each in a file of its own.")
         is_total = not within and any(words(str(cell)) in ("total", "sum") for cell in grid.cells.iloc[row])
         numeric = any(map(is_number, grid.cells.iloc[row])) and not (read and is_total)
         if numeric and any(map(str.isdecimal, text)) and spec.excludes(clock.around(row)):

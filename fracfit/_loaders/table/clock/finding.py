@@ -64,6 +64,7 @@ def likeliest_column(grid: Grid) -> int:
     ]
     moving = ([column for column in choice if grid.cells.iloc[:, column].nunique() > 1] for choice in choices)
     found = next(filter(None, chain(moving, choices)), [])
+    found = found or [column for column in range(len(names)) if any(map(is_date, grid.column(column, 2000)))]
     if found and all(grid.column(column) == grid.column(found[0]) for column in found[1:]):
         return found[0]
     columns = listing(quoted(grid.header[column]) for column in found or range(len(names)))

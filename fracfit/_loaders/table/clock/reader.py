@@ -5,7 +5,6 @@ import re
 from fracfit._loaders.cells.dates import read_dates
 from fracfit._loaders.cells.numbers import Cell, is_number
 from fracfit._loaders.cells.periods import unit_named
-from fracfit._loaders.cells.text import words
 from fracfit._loaders.cells.units import LABORATORY_STEPS, Unit
 from fracfit._loaders.log import Log, listing, quoted
 from fracfit._loaders.spec import DataSpec
@@ -17,8 +16,8 @@ from fracfit._loaders.table.clock.numbers import from_numbers, stated_unit
 from fracfit._loaders.table.clock.times import Clock
 from fracfit._loaders.table.grid import Grid
 
-_DAY = re.compile(r"(day|date|dd|d|dia|jour|tag|giorno|dag|dzien|den|fecha|datum|data)( of( the)? month)?")
-_PLACEHOLDER = re.compile(r"(?=.*(0000|9999))([09]+|12|31)([-/.]([09]+|12|31)){2}([ T][0:.]+)?|0{8}|9{8}")
+_DAY = re.compile(r"(day|date|dd|d|日|dia|jour|tag|giorno|dag|dzien|den|fecha|datum|data)( of( the)? month)?")
+_PLACEHOLDER = re.compile(r"(\d\d?[-/.]){2}(0000|9999)\b|(000[01]|9999)[-/.\d]{4}|1899-12-3|1900-01-01|0?1.0?1.1900")
 
 
 def read_clock(grid: Grid, spec: DataSpec, log: Log) -> Clock:
@@ -26,7 +25,7 @@ def read_clock(grid: Grid, spec: DataSpec, log: Log) -> Clock:
     if clock := _from_three_columns(grid, spec, log):
         return clock
     column = named_column(grid, spec.date_column) if spec.date_column else likeliest_column(grid)
-    cells, where = _time_cells(grid, column), f"{grid.name}, column {quoted(grid.header[column])}"
+    cells, where = _time_cells(grid, column, spec), f"{grid.name}, column {quoted(grid.header[column])}"
     if not grid.has_header:
         log.note(f"{grid.name} has no header. Its column {column + 1} was taken for the time.")
     unit = stated_unit(grid, column) or Unit(spec.step or "day")
@@ -47,20 +46,23 @@ def _dates_or_numbers(grid: Grid, column: int, cells: list[Cell], where: str, sp
     return from_numbers(grid, column, where, spec, log)
 
 
-def _time_cells(grid: Grid, column: int) -> list[Cell]:
-    """The column's cells, in which a placeholder for an unknown date is empty."""
-    return ["" if _PLACEHOLDER.fullmatch(str(cell)) else cell for cell in grid.column(column)]
+def _time_cells(grid: Grid, column: int, spec: DataSpec) -> list[Cell]:
+    """The column's cells. A line list's placeholder for an unknown date is an empty one."""
+    cells = grid.column(column)
+    return ["" if _PLACEHOLDER.match(str(cell)) else cell for cell in cells] if spec.line_list else cells
 
 
 def _from_three_columns(grid: Grid, spec: DataSpec, log: Log) -> Clock | None:
     """A year, a month and a day of the month, unless the user named another column."""
-    days = [at for at, name in enumerate(grid.header) if _DAY.fullmatch(words(name)) and _holds_days(grid, at)]
+    chosen = [named_column(grid, spec.date_column)] if spec.date_column else []
+    named = [*grid.named(_DAY), *(at for at in chosen if not unit_named(grid.header[at]))]
+    days = [at for at in named if _holds_days(grid, at)]
     units = [unit_named(name) for name in grid.header] if days else []
-    years, months = ([at for at, named in enumerate(units) if named == unit] for unit in ("year", "month"))
+    years, months = ([at for at, one in enumerate(units) if one == unit] for unit in ("year", "month"))
     if not (years and months):
         return None
     columns = (days[0], months[0], years[0])
-    if spec.date_column and named_column(grid, spec.date_column) not in columns:
+    if chosen and chosen[0] not in columns:
         return None
     if not spec.date_column and any(grid.cells[at].nunique() > 1 for at in date_columns(grid)):  # whole dates
         return None
