@@ -2,7 +2,7 @@
 
 Windows of 8 to 100 rows are cut at the start, the peak and the tail of each series, daily and weekly, and written once
 as new counts and once as totals. A window is misread if it gives another series than it does with `cumulative` set.
-The reader's thresholds were set on other places and on simulations.
+The reader's thresholds were set on other places, on simulations and on other windows than these.
 
 Run: python benchmarks/totals.py FOLDER, where the folder has the public files that `SOURCES` names.
 """

@@ -15,6 +15,7 @@ import pytest
 from fracfit._errors import FracfitError
 from fracfit._loaders.fetch import cache, download
 from fracfit._loaders.frames import load_data, load_owid
+from fracfit._loaders.table import reader
 
 BODY = b"country,date,new_cases,code,population\nGhana,2021-03-01,5,GHA,3e7\nGhana,2021-03-02,8,GHA,3e7\n"
 NEWER = BODY.replace(b",8,", b",9,")
@@ -169,6 +170,15 @@ def test_a_place_is_found_by_its_code_and_mpox_is_not_credited_as_coronavirus(se
     facts = load_data(server.url, country="shn").attrs
     assert facts["country"] == "St Elsewhere"
     assert "Our World in Data" in facts["credit"] and "coronavirus" not in facts["credit"]
+
+
+def test_a_large_download_is_judged_by_its_first_rows(server, monkeypatch):
+    monkeypatch.setattr(reader, "LARGE_BYTES", 300)
+    others = "".join(f"Town {town},2021-03-0{day},{day},T{town},1e3\n" for town in range(30) for day in (1, 2))
+    server.replies[:] = [reply(body=BODY + others.encode()), reply(body=b"The service is down, code 503\n" * 40)]
+    first, second = load_owid("Ghana"), load_owid("Ghana", refresh=True)
+    assert first.value.tolist() == second.value.tolist() == [5, 8]
+    assert [warning.code for warning in second.attrs["warnings"]] == ["stale_download"]
 
 
 def test_refresh_sends_the_etag(server):

@@ -64,3 +64,9 @@ def test_a_chart_keeps_its_credit_and_needs_no_column(read, unit, times, last):
 def test_a_place_that_it_has_no_cases_for_is_sent_to_another_source(read, text, country):
     with pytest.raises(FracfitError, match="JHU"):
         read(text, country=country)
+
+
+def test_the_years_after_a_disease_has_gone_are_true_zeros(read):
+    cases = [40, 22, 9, 4, 3, 5, 3, 4, *[0] * 12]
+    chart = pd.DataFrame({"Entity": "Peru", "Code": "PER", "Year": range(1984, 2004), "Polio cases": cases})
+    assert read(chart.to_csv(index=False)).value.tolist() == cases

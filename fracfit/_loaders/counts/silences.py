@@ -63,7 +63,7 @@ def without_lost_reports(spans: Spans, window: Window, reading: Reading) -> Span
         return spans
     known = spans[rows]
     is_padded = any(reason == PADDING and len(days) for reason, days in reading.left_out)
-    filled = is_padded or is_owid(reading.table.credit)
+    filled = is_padded or (is_owid(reading.table.credit) and bool(np.median(known.lengths) <= 7))
     silent = unreported(Series("flow", known.first, known.last + 1, known.values), filled=filled)
     lost = np.zeros(len(spans), bool)
     lost[rows[silent]] = ~_is_made_up(known, silent)

@@ -68,6 +68,9 @@ def _searches(sample: Grid, spec: DataSpec) -> list[list[int]]:
     """The columns to look in: the main one alone, which is quick, and then all that hold names."""
     main, every = place_column(sample.header), list(name_columns(sample))
     adds_up = spec.sums_rows or spec.line_list
+    names = [name for name in sample.column(main or 0) if name != ""]
+    if len(set(names)) == len(names) < len(sample.cells) and sample.column(main or 0, 1) != [""]:
+        return []  # a place may be named on only the first of its rows
     if not spec.country:
         return [] if main is None or adds_up else [[main]]
     if main is None:

@@ -32,7 +32,7 @@ def from_labels(grid: Grid, column: int, cells: list[Cell], where: str, spec: Da
         return None
     columns, labels = _year_and_part(grid, column) or (
         (column,),
-        _labels(cells, words(grid.header[column])) or _without_years(grid, column, where, spec, log),
+        _labels(cells, words(grid.header[column])) or _without_years(cells, grid.header[column], where, spec, log),
     )
     if not any(labels):
         return None
@@ -41,11 +41,10 @@ def from_labels(grid: Grid, column: int, cells: list[Cell], where: str, spec: Da
     return Clock.of(columns, periods)
 
 
-def _without_years(grid: Grid, column: int, where: str, spec: DataSpec, log: Log) -> list[Label | None]:
+def _without_years(cells: list[Cell], header: str, where: str, spec: DataSpec, log: Log) -> list[Label | None]:
     """Numbered weeks or months in the year that the user gave. Months that are named need one."""
-    cells = grid.column(column)
-    named = 2 * sum(bool(month_named(str(cell))) for cell in cells) > len(cells)
-    unit = "month" if named else spec.year and unit_named(words(grid.header[column]).removesuffix("s"))
+    named = 2 * sum(bool(month_named(str(cell))) for cell in cells[:200]) > len(cells[:200])
+    unit = "month" if named else spec.year and unit_named(words(header).removesuffix("s"))
     if unit not in ("week", "month"):
         return []
     numbers, period = [part_number(cell) for cell in cells], 53 if unit == "week" else 12
