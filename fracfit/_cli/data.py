@@ -95,6 +95,7 @@ def _account(series: str, facts: Mapping[Any, Any]) -> Iterator[str]:
     yield from (f"{label}: {value}" for label, value in labelled.items() if value)
     yield f"Series: {series}, read as a {facts['kind']}; {len(facts['days']):,} values"
     if account := facts["account"]:
-        yield "Numbers: " + "; ".join(f"{count:,} {fate}" for fate, count in account.items())
+        rest = [f"{count:,} left out ({reason})" for reason, count in account.items() if reason != "used"]
+        yield "Numbers in the column: " + "; ".join([f"{account.get('used', 0):,} used", *rest])
     yield from (f"Note: {note}" for note in facts["notes"])
     yield from (f"Warning: {warning}" for warning in facts["warnings"])
