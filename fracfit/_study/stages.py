@@ -129,12 +129,23 @@ def read_probabilities(path: Path) -> list[float]:
         if 1 in table.shape:
             return _as_table(table.ravel())
         days = table[:, 0]
-        if table.shape[1] == 2 and (days % 1 == 0).all() and 0 <= days.min() <= days.max() < 1e4:
-            return _as_table(np.bincount(days.astype(int), table[:, 1]).astype(float))
+        if table.shape[1] == 2 and (days % 1 == 0).all() and np.abs(days).max() < 1e4:
+            _check_no_negative_days(path, days[table[:, 1] != 0])
+            return _as_table(np.bincount(days.clip(0).astype(int), table[:, 1]).astype(float))
     raise FracfitError(
         f"{path.name} should hold the generation time's probabilities: one column of numbers from day 0 on, or a "
         "column of whole days and one of probabilities."
     )
+
+
+def _check_no_negative_days(path: Path, days: Array) -> None:
+    if len(negative := days[days < 0]):
+        span = f"day {negative[0]:g}" if len(negative) == 1 else f"days {negative.min():g} to {negative.max():g}"
+        raise FracfitError(
+            f"{path.name} gives a probability to the negative {span}. A serial interval can be negative, but a "
+            "generation time cannot: nobody infects before being infected. Give a table from day 1 on that adds up "
+            "to 1, or --generation-time MEAN,SD with the serial interval's mean and a smaller SD."
+        )
 
 
 def _as_table(shares: Array) -> list[float]:

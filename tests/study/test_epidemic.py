@@ -191,6 +191,14 @@ def test_a_table_of_probabilities_is_read_as_r_and_spreadsheets_write_it(text, t
     assert read_probabilities(tmp_path / "si.csv") == [0, 0.25, 0.5, 0.25]
 
 
+def test_negative_days_are_named_unless_they_have_no_probability(tmp_path):
+    (tmp_path / "si.csv").write_text("day,p\n-2,0.1\n-1,0.1\n0,0.2\n1,0.4\n2,0.2\n")
+    with pytest.raises(fracfit.FracfitError, match="negative days -2 to -1"):
+        read_probabilities(tmp_path / "si.csv")
+    (tmp_path / "si.csv").write_text("day,p\n-1,0\n0,0\n1,0.25\n2,0.5\n3,0.25\n")
+    assert read_probabilities(tmp_path / "si.csv") == [0, 0.25, 0.5, 0.25]
+
+
 @pytest.mark.parametrize(
     "text", ["a - (b - c)", "a/(b*c)", "-a^2", "(-a)^2", "a^b^c", "(a^b)^c", "a*(-b)", "max(a, b)"]
 )
