@@ -130,3 +130,10 @@ def erase() -> None:
     """Make way for other text. The line comes back below it."""
     if display := _DISPLAY.get():
         display.erase()
+
+
+def tell(text: str) -> None:
+    """A line that stays, wherever progress is shown."""
+    if display := _DISPLAY.get():
+        display.erase()
+        print("".join(c if c.isprintable() else "?" for c in text), file=sys.stderr, flush=True)

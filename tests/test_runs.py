@@ -83,10 +83,97 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != ".lock"}
 
 
+@pytest.mark.parametrize("how", ["resume", "overwrite"])
+@pytest.mark.parametrize("text", ['{"accuracy": 0.9}', "[1]", "no JSON", '{"format": 2, "contents": {"files": []}}'])
+def test_another_programs_result_is_no_run(fitted, tmp_path, how, text):
+    (tmp_path / "checkpoint").mkdir()
+    for name in ("result.json", "checkpoint/identity.json", "checkpoint/weights.npz"):
+        (tmp_path / name).write_text(text)
+    before = contents(tmp_path)
+    with pytest.raises(fracfit.FracfitError, match="not a fracfit run"):
+        fracfit.fit(fitted[0].study, sample=False, starts=2, jobs=1, out=tmp_path, **{how: True})
+    assert contents(tmp_path) == before
+
+
+def test_another_programs_analysis_is_not_replaced(tmp_path):
+    (tmp_path / "analysis.json").write_text('{"mine": 1}')
+    with pytest.raises(fracfit.FracfitError, match="not an analysis"):
+        fracfit.analyze("sir").save(tmp_path, overwrite=True)
+
+
+def test_a_file_put_among_the_checkpoints_is_not_deleted(fitted, moved):
+    (moved / "checkpoint" / "notes.txt").write_text("mine")
+    before = contents(moved)
+    with pytest.raises(fracfit.FracfitError, match=r"notes\.txt is not fracfit's"):
+        fracfit.fit(fitted[0].study, sample=False, starts=2, jobs=1, out=moved, overwrite=True)
+    assert contents(moved) == before
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    monkeypatch.setattr(fracfit.Result, "_report_files", lambda *_: {})
+
+
+def edit(path, old, new):
+    path.write_text(path.read_text().replace(old, new, 1))
+
+
+def test_a_run_is_not_resumed_past_an_edit_of_its_study(fitted, moved):
+    edit(moved / "study.toml", "gamma = 0.2", "gamma = 0.5")
+    before = contents(moved)
+    with pytest.raises(fracfit.FracfitError, match=r"study\.toml was edited"):
+        fracfit.fit(fitted[0].study, starts=2, max_steps=128, jobs=1, out=moved, resume=True)
+    assert contents(moved) == before
+
+
+def test_a_resumed_run_keeps_a_comment_and_a_forecast_that_still_holds(fitted, moved, no_report):
+    fitted[0].save(moved, overwrite=True)  # which gives its study the data's place from here
+    edit(moved / "study.toml", "gamma = 0.2", "gamma = 0.2  # from the survey")
+    shutil.copytree(RELEASED / "forecast", moved / "forecast")
+    fracfit.fit(fitted[0].study, starts=2, max_steps=128, jobs=1, out=moved, resume=True)
+    assert "from the survey" in (moved / "study.toml").read_text()
+    assert not (moved / "earlier-forecast").exists()
+
+
+def test_a_replaced_fit_sets_its_forecasts_aside(fitted, moved, no_report, capsys):
+    for aside, study in {
+        "earlier-forecast": fitted[0].study,
+        "earlier-2-forecast": fitted[0].study.classical(),
+    }.items():
+        shutil.copytree(RELEASED / "forecast", moved / "forecast")
+        fracfit.fit(study, sample=False, starts=2, jobs=1, out=moved, overwrite=True, progress=True)
+        assert not (moved / "forecast").exists()
+        assert fracfit.load_result(moved / aside).summary().equals(fracfit.load_result(RELEASED / "forecast").summary())
+        assert aside in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_whatever_was_edited_or_added_outlives_a_replacement(fitted, moved, no_report, seed):
+    rng = np.random.default_rng(seed)
+    names = ["study.toml", "data.csv", "parameters.csv", "draws.npz", "bands.csv", "notes.txt", "earlier-study.toml"]
+    mine = {name: f"my {name}".encode() for name in rng.choice(names, 3, replace=False)}
+    for name, content in mine.items():
+        (moved / name).write_bytes(content)
+    new = [fitted[0], *(fracfit.load_result(RELEASED / kind) for kind in ("fit", "forecast", "order"))][seed % 4]
+    new.save(moved, overwrite=True)
+    assert set(mine.values()) <= set(contents(moved).values())
+    assert all(path.read_bytes() in mine.values() for path in moved.glob("earlier-*"))
+    assert fracfit.load_result(moved).summary().equals(new.summary())
+
+
+def test_an_edited_study_of_an_earlier_release_is_kept(fitted, tmp_path, no_report):
+    folder = Path(shutil.copytree(RELEASED / "fit", tmp_path / "run"))
+    edit(folder / "study.toml", "[equations]", "[equations]  # mine")
+    fitted[0].save(folder, overwrite=True)
+    assert [path.name for path in folder.glob("earlier-*")] == ["earlier-study.toml"]
+    assert "# mine" in (folder / "earlier-study.toml").read_text()
+
+
 @pytest.mark.parametrize("held", ["curves.csv", "result.json", "study.toml", "draws.npz"])
 @pytest.mark.parametrize("leaving", [True, False], ids=["the old one cannot go", "the new one cannot come"])
 def test_a_run_stays_whole_if_a_file_cannot_be_replaced(moved, monkeypatch, held, leaving):
     """Windows refuses to move a file that a spreadsheet has open."""
+    shutil.copytree(RELEASED / "forecast", moved / "forecast")
     before, move, refused = contents(moved), Path.replace, []
 
     def refusing(source, target):

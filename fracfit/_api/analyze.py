@@ -329,8 +329,16 @@ def _grid(ends: tuple[float, float]) -> Any:
     return np.linspace(min(ends), max(ends), 33)
 
 
+def _is_analysis(path: Path) -> bool:
+    """Another program's file of the same name is none."""
+    try:
+        return {"format", "equilibria", "warnings"} <= set(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return False
+
+
 def _check_free(folder: Path, overwrite: bool) -> None:
-    if (folder / _HEADER).is_file():
+    if _is_analysis(folder / _HEADER):
         if not overwrite:
             raise FracfitError(f"{folder} already holds an analysis. Use --overwrite, or choose another folder.")
     elif folder.is_dir() and any(folder.glob("[!.]*")):

@@ -16,8 +16,7 @@ from fracfit._parallel import Runner
 from fracfit._parallel.cores import core_count
 from fracfit._progress import bar, shown
 from fracfit._report.terminal import text_table
-from fracfit._runs import checkpoint
-from fracfit._runs.folder import check_free, locked
+from fracfit._runs.folder import check_free, holds_work, locked
 from fracfit._study.study import Study
 from fracfit._tables import to_csv
 
@@ -44,7 +43,7 @@ def forecast_places(
     """
     folders = [out / folder_name(number, code) for number, code in enumerate(loaders, 1)]
     with locked(out), shown(progress), bar("Forecasting", len(loaders)) as update:
-        if not any(out.glob(f"[0-9][0-9][0-9]-*/{checkpoint.NAME}")):
+        if not any(map(holds_work, out.glob("[0-9][0-9][0-9]-*"))):
             check_free(out, overwrite=False)
         elif not (asked["overwrite"] or asked["resume"]):
             raise FracfitError(f"{out} already holds forecasts. Use --overwrite, or choose another folder with --out.")

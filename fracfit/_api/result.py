@@ -14,7 +14,8 @@ from fracfit._progress import bar
 from fracfit._report.view import View
 from fracfit._results.base import Finding, StudyFinding
 from fracfit._runs.folder import check_free, locked
-from fracfit._runs.store import header_in, write_finding
+from fracfit._runs.header import header_in
+from fracfit._runs.store import write_finding
 from fracfit._study.study import Study
 from fracfit._tables import to_csv, to_latex
 
@@ -81,7 +82,8 @@ class Result(ABC, Generic[Found]):
 
         Args:
             folder: A new or empty folder.
-            overwrite: Replace a run that is there. It stays whole if the new one cannot be written.
+            overwrite: Replace a run that is there. It stays whole if the new one cannot be written. Files that were
+                edited, and a fit's forecasts, are kept as `earlier-NAME`.
 
         Returns:
             The folder.

@@ -15,8 +15,10 @@ from fracfit._parallel import Runner
 from fracfit._parallel.cores import core_count
 from fracfit._progress import shown
 from fracfit._runs import checkpoint
+from fracfit._runs.earlier import check_study_unchanged
 from fracfit._runs.folder import check_free, discard_if_empty, holds_work, locked
-from fracfit._runs.store import header_in, results_left_out
+from fracfit._runs.header import header_in
+from fracfit._runs.store import results_left_out
 from fracfit._version import __version__
 
 Outcome = TypeVar("Outcome", bound=Result)
@@ -61,9 +63,11 @@ class Run:
     @contextmanager
     def _claimed(self, folder: Path, identity: dict[str, object]) -> Iterator[checkpoint.Checkpoint]:
         ledger = checkpoint.Checkpoint(folder / checkpoint.NAME)
-        identity = identity | {"seed": self.seed, "version of fracfit": __version__}
+        identity = identity | {"seed": self.seed, checkpoint.VERSION: __version__}
         with locked(folder):
-            if not (resumes := self.resume and holds_work(folder)):
+            if resumes := self.resume and holds_work(folder):
+                check_study_unchanged(folder)
+            else:
                 check_free(folder, self.overwrite)
             try:
                 with ledger.set_aside(not resumes and header_in(folder) is not None):

@@ -9,7 +9,8 @@ from fracfit._errors import FracfitError
 from fracfit._parallel import Ledger
 from fracfit._results.fit import Fit
 from fracfit._runs.checkpoint import digest, fingerprint, remove_partials
-from fracfit._runs.store import read_finding, run_files, write_finding
+from fracfit._runs.header import edited_files, run_files
+from fracfit._runs.store import read_finding, write_finding
 from fracfit._study.study import Study
 
 FITS = "fits"
@@ -49,10 +50,11 @@ def write_fit(batch: Path, name: str, fit: Fit) -> None:
 
 
 def remove_other_fits(batch: Path, names: Collection[str]) -> None:
-    """The fits of a batch that this one replaces. Files that fracfit did not write stay."""
+    """The fits of a batch that this one replaces. Files that fracfit did not write, or that were edited, stay."""
     for folder in (batch / FITS).glob("[0-9][0-9][0-9]*"):
         if folder.name not in names:
-            for path in run_files(folder):
+            edited = [folder / name for name in edited_files(folder)]
+            for path in (path for path in run_files(folder) if path not in edited):
                 path.unlink(missing_ok=True)
             with suppress(OSError):
                 folder.rmdir()

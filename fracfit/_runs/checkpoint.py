@@ -18,6 +18,7 @@ from fracfit._runs.studies import data_document, stated_keys
 from fracfit._study.study import Study
 
 NAME = "checkpoint"
+VERSION = "version of fracfit"  # a key of every identity
 _COUNT = "_arrays"  # an archive checks the bytes of each array, but not that all are listed
 
 
@@ -82,12 +83,10 @@ class Checkpoint:
 
     def resume(self, identity: dict[str, object]) -> None:
         """Go on, if this is the same work."""
-        try:
-            saved = dict(json.loads(self._identity.read_bytes()))
-        except (OSError, ValueError, TypeError):
+        if not (saved := self._saved_identity):
             raise FracfitError(
                 f"{self.folder.parent} has no checkpoint to resume from. Use --overwrite, or another --out."
-            ) from None
+            )
         for key, value in plain(identity).items():
             if saved.get(key) != value:
                 was = "" if len(str(value)) > 40 else f" (it was {saved.get(key)}, and is now {value})"
@@ -98,7 +97,29 @@ class Checkpoint:
 
     @property
     def has_work(self) -> bool:
-        return any(self.folder.glob("*.npz"))
+        return self.is_begun and any(self.folder.glob("*.npz"))
+
+    @property
+    def is_begun(self) -> bool:
+        """Whether fracfit made the folder."""
+        return bool(self._saved_identity)
+
+    @property
+    def foreign_files(self) -> list[Path]:
+        """What `start` would delete, though fracfit did not write it."""
+        if not self.folder.is_dir():
+            return [self.folder] if self.folder.exists() else []
+        own = {self._identity, *self.folder.glob("*.npz")} if self.is_begun else set()
+        litter = {*self.folder.glob(".*.partial"), self.folder / ".DS_Store"}
+        return sorted(set(self.folder.iterdir()) - own - litter)
+
+    @property
+    def _saved_identity(self) -> dict[str, object]:
+        try:
+            saved = dict(json.loads(self._identity.read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return {}
+        return saved if VERSION in saved else {}
 
     @property
     def _identity(self) -> Path:

@@ -9,7 +9,7 @@ from filelock import FileLock, Timeout
 
 from fracfit._errors import FracfitError
 from fracfit._runs import checkpoint
-from fracfit._runs.store import header_in
+from fracfit._runs.header import header_in
 
 _LOCK = ".lock"
 
@@ -43,18 +43,20 @@ def check_free(folder: Path, overwrite: bool) -> None:
     if holds_work(folder) and not overwrite:
         state = "a run. Use --overwrite to replace it" if header_in(folder) else "an unfinished run. Use --resume"
         raise FracfitError(f"{folder} already holds {state}, or choose another folder with --out.")
-    is_ours = header_in(folder) or (folder / checkpoint.NAME / "identity.json").exists()
+    ledger = checkpoint.Checkpoint(folder / checkpoint.NAME)
+    is_ours = header_in(folder) or ledger.is_begun
     if not is_ours and any(path.name not in (_LOCK, checkpoint.NAME) for path in folder.iterdir()):
         raise FracfitError(
             f"{folder} holds files that are not a fracfit run. Choose an empty or new folder with --out."
         )
-    if not is_ours and any((folder / checkpoint.NAME).glob("[!.]*")):
-        raise FracfitError(f"{folder / checkpoint.NAME} is not fracfit's. Choose an empty or new folder with --out.")
+    for path in ledger.foreign_files:
+        raise FracfitError(f"{path} is not fracfit's, and would be lost. Move it, or choose another folder with --out.")
 
 
 def discard_if_empty(folder: Path) -> None:
     """Leave no trace of a run that was refused before it had done anything."""
-    if not holds_work(folder) and {path.name for path in folder.iterdir()} <= {_LOCK, checkpoint.NAME}:
+    is_begun = checkpoint.Checkpoint(folder / checkpoint.NAME).is_begun
+    if is_begun and not holds_work(folder) and {path.name for path in folder.iterdir()} <= {_LOCK, checkpoint.NAME}:
         with suppress(OSError):
             (folder / checkpoint.NAME / "identity.json").unlink()
             (folder / checkpoint.NAME).rmdir()

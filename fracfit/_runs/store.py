@@ -14,36 +14,40 @@ from fracfit._files import replace_together
 from fracfit._migrations import SavedRun, migrate
 from fracfit._results import KINDS
 from fracfit._results.base import FORMAT, Finding, StudyFinding
+from fracfit._runs.earlier import kept_aside
 from fracfit._runs.formats import json_text, packed, unpacked
+from fracfit._runs.header import HEADERS, STUDY, checksum, edited_files, header_in, listed_files, run_files, saved_study
 from fracfit._runs.studies import as_fitted, data_document, data_table, restored_study, study_text
 from fracfit._tables import from_csv, outline, to_csv
 
-HEADERS = tuple(dict.fromkeys(model.file_name() for model in KINDS))
 _BY_KIND = {(model.file_name(), model.kind): model for model in KINDS}
-_OWN_FILE = re.compile(r"(figures/)?\w[\w.-]*")
-
-
-def header_in(folder: Path) -> Path | None:
-    """The file that makes a folder a finished run."""
-    return next((folder / name for name in HEADERS if (folder / name).is_file()), None)
 
 
 def write_finding(finding: Finding, folder: Path, report: Mapping[str, bytes]) -> None:
-    """A folder that has a header is whole. An earlier run's files go only if all the new ones can come."""
-    files = _files(finding, folder) | dict(report)
+    """A folder that has a header is whole. An earlier run's files go only if all the new ones can come.
+
+    An edited study.toml stays where it is if the run's study is the same. Other edited files are kept under new names.
+    """
+    numbers = _files(finding, folder)
+    files = numbers | dict(report)
     contents = {
         "study": as_fitted(finding.study, folder) if isinstance(finding, StudyFinding) else None,
         "tables": {name: outline(table) for name, table in finding.shown.items()},
         "files": sorted(files),
+        "checksums": {name: checksum(content) for name, content in numbers.items()},
     }
     files[finding.file_name()] = json_text(finding.to_json() | {"contents": contents})
     stale = [path for path in run_files(folder) if path.relative_to(folder).as_posix() not in files]
-    replace_together({folder / name: content for name, content in files.items()}, stale)
+    if STUDY in edited_files(folder) and numbers.get(STUDY) == saved_study(folder):
+        numbers[STUDY] = files[STUDY] = (folder / STUDY).read_bytes()
+    with kept_aside(folder, numbers):
+        replace_together({folder / name: content for name, content in files.items()}, stale)
 
 
 def read_finding(path: Path) -> Finding:
     """From a run folder, or its JSON file. Nothing in it is executed."""
-    header_path = path if path.name in HEADERS and path.is_file() else header_in(path)
+    named = [path] if path.name in HEADERS and path.is_file() else [header_in(path), *(path / name for name in HEADERS)]
+    header_path = next((one for one in named if one and one.is_file()), None)
     if header_path is None:
         unfinished = (path / "checkpoint").is_dir()
         remedy = "Finish it with --resume." if unfinished else "Give the folder that `fracfit fit` wrote."
@@ -71,32 +75,18 @@ def _files(finding: Finding, folder: Path) -> dict[str, bytes | str]:
     if finding.arrays:
         files["draws.npz"] = packed(finding.arrays)
     if isinstance(finding, StudyFinding):
-        files["study.toml"] = study_text(finding.study, folder)
+        files[STUDY] = study_text(finding.study, folder)
     if isinstance(finding, StudyFinding) and finding.study.data:
         files["data.csv"] = data_table(finding.study)
         files["data.json"] = json_text(data_document(finding.study.data), indent=None)
     return files
 
 
-def run_files(folder: Path) -> list[Path]:
-    """The header of the run in a folder, and then the files that it lists. Other files there are not fracfit's."""
-    header = header_in(folder)
-    return [header, *(folder / name for name in sorted(_listed(folder)))] if header else []
-
-
 def results_left_out(finding: Finding, folder: Path) -> list[str]:
     """The tables and draws of the run in a folder that this finding does not have."""
     return sorted(
-        name for name in _listed(folder).difference(_files(finding, folder)) if name.endswith((".csv", ".npz"))
+        name for name in listed_files(folder).difference(_files(finding, folder)) if name.endswith((".csv", ".npz"))
     )
-
-
-def _listed(folder: Path) -> set[str]:
-    path = header_in(folder)
-    try:
-        return {name for name in _json(path)["contents"]["files"] if _OWN_FILE.fullmatch(name)} if path else set()
-    except (ValueError, LookupError, TypeError):
-        return set()
 
 
 def _read(path: Path) -> Finding:

@@ -84,7 +84,11 @@ def _settled(texts: list[str], readings: dict[str, list[int | None]], where: str
         raise FracfitError(
             _ambiguity(texts, dict([(order, days), next(one for one in rivals if one[1] != days)]), where)
         )
-    log.note(f"{where}: the dates were read {_ORDERS[daily]}, which alone makes them consecutive days.")
+    log.warn(
+        "order_of_dates",
+        f"{where}: the dates were read {_ORDERS[daily]}, which makes them consecutive days.",
+        "If they are a month apart, set " + option("date_format", '"mdy"' if daily == "dmy" else '"dmy"') + ".",
+    )
     return best[daily]
 
 

@@ -5,7 +5,7 @@ import hashlib
 import json
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -40,11 +40,8 @@ class Copy:
 
 
 @contextmanager
-def fetched(url: str, spec: DataSpec, log: Log, check: Callable[[Path], None]) -> Iterator[Copy]:
-    """The file at an address: from the cache if it is fresh, else from the server, else from the cache.
-
-    A download counts only if it passes `check`.
-    """
+def fetched(url: str, spec: DataSpec, log: Log) -> Iterator[Copy]:
+    """The file at an address: from the cache if it is fresh, else from the server, else from the cache."""
     path = cache_folder() / "downloads" / hashlib.sha256(url.encode(errors="replace")).hexdigest()[:32]
     cached = _cached(path)
     if cached and (spec.offline or (not spec.refresh and 0 <= time.time() - cached.checked < FRESH_SECONDS)):
@@ -56,7 +53,7 @@ def fetched(url: str, spec: DataSpec, log: Log, check: Callable[[Path], None]) -
             f"Run once with the network. {_WAY_OUT}"
         )
     elif _is_writable(path.parent):
-        yield _updated(url, path, cached.validators if cached else Validators(), cached, log, check)
+        yield _updated(url, path, cached.validators if cached else Validators(), cached, log)
     else:
         log.warn(
             "cache_not_writable",
@@ -64,7 +61,7 @@ def fetched(url: str, spec: DataSpec, log: Log, check: Callable[[Path], None]) -
             "Set FRACFIT_CACHE_DIR to another.",
         )
         with tempfile.TemporaryDirectory() as scratch:
-            yield _updated(url, Path(scratch) / path.name, Validators(), cached, log, check)
+            yield _updated(url, Path(scratch) / path.name, Validators(), cached, log)
 
 
 def public(url: str) -> str:
@@ -73,11 +70,9 @@ def public(url: str) -> str:
     return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
 
 
-def _updated(
-    url: str, path: Path, known: Validators, cached: Copy | None, log: Log, check: Callable[[Path], None]
-) -> Copy:
+def _updated(url: str, path: Path, known: Validators, cached: Copy | None, log: Log) -> Copy:
     try:
-        return _recorded(Copy(path, time.time(), download(url, path, known, check)))
+        return _recorded(Copy(path, time.time(), download(url, path, known)))
     except (DownloadError, OSError) as error:
         reason = f"it could not be saved ({error.strerror})" if isinstance(error, OSError) else error
         failure = f"Could not download {public(url)}: {reason}."
