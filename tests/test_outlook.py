@@ -59,7 +59,6 @@ def test_a_steady_epidemic_stays_so_while_its_bands_and_rt_widen(steady):
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="The prior of beta pulls a flat series down, by 5 to 6% in the fourth week")
 def test_a_steady_epidemic_stays_so_for_four_weeks():
     """Chance moves one forecast's last median by 1.6%."""
     medians = [weekly(FLAT, seed=seed).tables["bands"]["median"] for seed in range(8)]
@@ -111,10 +110,15 @@ def test_a_forecast_keeps_the_model_of_one_who_sets_caution_or_force(overrides):
         assert solved(window(counts(), **overrides), state) == approx(solved(whole, state), rel=1e-6)
 
 
-def test_caution_is_per_head_and_the_population_leaves_a_forecast_alone():
-    small, large = (window(counts(), **{"data.population": people}) for people in (2e5, 2e7))
+def test_caution_is_per_head_and_a_large_population_leaves_a_forecast_alone():
+    small, large = (window(counts(), **{"data.population": people}) for people in (5e9, 5e11))
     assert large.values["caution"] == approx(100 * small.values["caution"], rel=1e-4)
     assert solved(small, "I") == approx(solved(large, "I"), rel=1e-4)
+
+
+@pytest.mark.parametrize("people", [2e5, 2e7])
+def test_recent_cases_are_not_at_risk(people):
+    assert window(counts(), **{"data.population": people}).parameters["caution"].bounds[0] == approx(1, rel=1e-3)
 
 
 def test_a_forecast_keeps_a_recall_or_susceptible_that_were_set():
@@ -126,7 +130,7 @@ def test_a_forecast_keeps_a_recall_or_susceptible_that_were_set():
 def test_a_forecast_solves_the_equations_that_simulate_does():
     whole = fracfit.load_study("outlook")
     assert window(counts()).model.equations == whole.model.equations
-    assert window(counts()).values["recall"] == whole.values["recall"] == 18
+    assert window(counts()).values["recall"] == whole.values["recall"] == 35
 
 
 def test_a_scenario_may_change_the_force():

@@ -73,8 +73,7 @@ def test_waves_that_turn_fast_raise_the_prior_of_caution():
         for _ in range(45):
             index += (counts[-1] - index) * -np.expm1(-7 / 18)
             counts.append(counts[-1] * np.exp(7 / 6 * (0.3 - caution * index / 1e3)))
-        frame = winters(46).assign(admissions=np.round(counts))
-        study = window(frame, wave_height=1e3 / 7, **{"data.cumulative": False})
+        study = window(winters(46).assign(admissions=np.round(counts)), wave_height=1e3 / 7)
         return study.values["caution"]
 
     assert learned(0.6) > 1.5 * learned(0.2)
@@ -113,6 +112,18 @@ def test_a_submission_has_the_hubs_layout(submitted, tmp_path):
         (0, {"hub_target": None}, "needs the hub's target"),
         (0, {"interval": "day"}, "leave out --interval"),
         (1, {}, "end on Sunday, 2022-02-20"),
+        (0, {"hub_location": "6"}, "Write it as 06"),
+        (0, {"hub_location": "us"}, "Write it as US"),
+        (0, {"hub_location": "03"}, "no location '03'"),
+        (0, {"hub_target": "wk inc rsv hosp", "hub_location": "CA"}, "FIPS"),
+        (0, {"hub_target": "Wk_inc_flu_hosp"}, "Write it as 'wk inc flu hosp'"),
+        (0, {"hub_target": "wk flu hosp rate change"}, "no count of each week"),
+        (0, {"days": 29}, "horizon 4"),
+        (0, {"reference_date": "2022-03-02"}, "2022-03-05"),
+        (0, {"reference_date": "soon"}, "not a date"),
+        (0, {"reference_date": "2022-02-19"}, "--end 2022-02-12"),
+        (0, {"reference_date": "2023-02-25"}, "53 weeks before"),
+        (0, {"reference_date": "2022-02-26", "hub_target": None, "hub_location": None}, "needs the hub's target"),
     ],
 )
 def test_a_submission_that_a_hub_would_refuse_is_not_made(days, keywords, message):
@@ -121,10 +132,34 @@ def test_a_submission_that_a_hub_would_refuse_is_not_made(days, keywords, messag
         fracfit.forecast(frame, **HUB | keywords)
 
 
+@pytest.mark.parametrize("skipped", [0, 1, 2])
+def test_a_submission_counts_its_horizons_from_the_reference_date(skipped):
+    date = pd.Timestamp("2022-02-26")
+    result = fracfit.forecast(winters(34 - skipped), jobs=1, reference_date=date, **HUB)
+    table = result.tables["submission"]
+    assert set(table["reference_date"]) == {"2022-02-26"}
+    assert table["horizon"].unique().tolist() == list(range(-min(skipped, 1), 4))
+    assert (pd.to_datetime(table["target_end_date"]) == date + pd.to_timedelta(7 * table["horizon"], "D")).all()
+    assert table["value"].tolist() == result.summary()["value"].tail(len(table)).tolist()
+
+
+def test_another_hub_keeps_its_own_codes_and_horizons():
+    result = fracfit.forecast(winters(34), 42, jobs=1, hub_target="wk inc flu death", hub_location="6")
+    assert result.tables["submission"][["location", "horizon"]].max().tolist() == ["6", 5]
+
+
+def test_one_wrong_code_stops_the_command_before_anything_is_written(tmp_path):
+    winters(34).to_csv(tmp_path / "a.csv", index=False)
+    done = run("forecast", "a.csv", "--hub-target", "wk inc flu hosp", "--hub-location", "13,6", cwd=tmp_path)
+    assert "Write it as 06" in done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]
+
+
 def test_several_places_make_one_file_and_one_that_fails_is_named(tmp_path):
     places = {"06": winters(34), "13": winters(34, 300), "35": winters(34, 0)}
     pd.concat([frame.assign(location=code) for code, frame in places.items()]).to_csv(tmp_path / "a.csv", index=False)
     options = ["--hub-target", "wk inc flu hosp", "--hub-location", "06,13,35", "--out", "out"]
+    options += ["--reference-date", "2022-02-26"]
     done = run("forecast", "a.csv", *options, cwd=tmp_path)
     assert done.returncode
     assert "lacks 1 of the 3 places.\n35: Every report" in done.stderr

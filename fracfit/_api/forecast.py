@@ -1,5 +1,6 @@
 """`fracfit.forecast` and its result."""
 
+import datetime as dt
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -29,7 +30,8 @@ from fracfit._report.view import View
 from fracfit._results.fit import Fit
 from fracfit._results.forecast import Forecast
 from fracfit._runs.checkpoint import digest, fingerprint
-from fracfit._runs.store import HEADERS, read_finding
+from fracfit._runs.header import HEADERS
+from fracfit._runs.store import read_finding
 from fracfit._study.files import FORECAST_MODEL, MAX_BYTES, is_data
 from fracfit._study.load import Data, StudyLike, as_study
 from fracfit._study.settings import EpidemicSettings, spelling_out_settings
@@ -82,6 +84,7 @@ def forecast(
     series: str | None = None,
     hub_target: str | None = None,
     hub_location: str | None = None,
+    reference_date: str | dt.date | None = None,
     drift: bool = False,
     solver: str | None = None,
     seed: int = SEED,
@@ -109,6 +112,8 @@ def forecast(
         series: The column of counts, in a table of several.
         hub_target: A forecast hub's name for the series. It adds the table `submission`.
         hub_location: That hub's code for the place, as text.
+        reference_date: The submission's: the Saturday that ends horizon 0. By default, the one after the data. `days`
+            then count from the start of that week.
         drift: Let a study's transmission rate change smoothly with time.
         solver: The solver, in place of the study's.
         seed: The same seed gives the same result.
@@ -128,7 +133,7 @@ def forecast(
         raise FracfitError(f"{out} holds a fit, which a forecast must not replace. Choose another folder with --out.")
     given: dict[str, Any] = {"data": data, "population": population, "country": country, "series": series, **settings}
     fit = _as_fit(run) if is_run(run) else None
-    hub = Hub.of(hub_target, hub_location)
+    hub = Hub.of(hub_target, hub_location, reference_date, days)
     texts = _texts(scenarios)
     extra = [key for key, value in given.items() if value is not None]
     if drift:
@@ -141,7 +146,7 @@ def forecast(
         window = recent(
             with_backfill(study, reader_of(study, run if data is None else data)) if is_windowed(study) else study
         )[0]
-    question = Question.of(window, days_ahead(study, days), interval, texts, hub)
+    question = Question.of(window, days_ahead(study, days), interval, texts, hub, whole=study)
 
     def work(runner: Runner) -> ForecastResult:
         if fit:
@@ -154,7 +159,12 @@ def forecast(
         return ForecastResult(answer(question, basis, runner, seed))
 
     identity = {"command": "forecast", **fingerprint(study), "fit": fit and digest(fit.to_json())}
-    asked = {"number of days": days, "interval": interval, "list of scenarios": texts or None}
+    asked = {
+        "number of days": days,
+        "reference date": hub and hub.reference_date and str(hub.reference_date),
+        "interval": interval,
+        "list of scenarios": texts or None,
+    }
     return Run(seed, jobs, out, resume, overwrite, progress)(
         work, identity | {key: value for key, value in asked.items() if value}
     )

@@ -48,6 +48,10 @@ def forecast(
     hub_location: Annotated[
         list[str] | None, Option(metavar="CODE", help="The hub's code for the place. For several, 06,13 or repeat it.")
     ] = None,
+    reference_date: Annotated[
+        str | None,
+        Option(metavar="DATE", help="The Saturday that ends a submission's horizon 0.", show_default="the next one"),
+    ] = None,
     country: Annotated[
         list[str] | None,
         Option(help="The country or other place, by name or code; one for each --hub-location.", rich_help_panel=DATA),
@@ -56,10 +60,14 @@ def forecast(
 ) -> None:
     """Forecast from counts, a study or a fit, as a report and as quantiles in the hubs' layout."""
     from fracfit._api.forecast import is_run
+    from fracfit._inference.forecast.submission import Hub
 
     asked: dict[str, Any] = {"days": days, "interval": interval, "hub_target": hub_target}
+    asked["reference_date"] = reference_date
     asked["scenarios"] = [*(scenario or ()), *filter(None, [scenarios])]
     places = _places(hub_location or [], country or [])
+    for code in places:  # before the data are searched for a place that the hub does not have
+        Hub.of(hub_target, code, reference_date, days)
     code, name = next(iter(places.items()))
     options = replace(StudyOptions(**asdict(source)), study=fit)
     if is_run(fit):

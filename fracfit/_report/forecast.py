@@ -21,6 +21,7 @@ from fracfit._study.study import Study
 
 _ROWS = 14
 _SILENT = "Weekdays that usually have no report are forecast as 0. For weekly totals, use `--interval week`."
+_NEAR_LIMIT = 0.4  # of the people who are left, from which their number shapes a forecast
 _LEGEND = 75  # characters across a figure
 _LEAST_DAYS, _LEAST_REPORTS = 42, 10  # of the past, in a figure
 
@@ -34,6 +35,7 @@ def findings(forecast: Forecast) -> list[str]:
     held += ["the drift to come"] * bool(forecast.study.curves)
     return [
         *(_last_report(forecast, row) for row in last.to_dict("records")),
+        *_limits(forecast),
         *scenarios.findings(forecast),
         *_rt(forecast),
         *faults_sentences(forecast.study),
@@ -72,7 +74,8 @@ def page(forecast: Forecast) -> Page:
         sections.append(Section("How it was made", [_method(forecast)]))
     sections += study_sections(forecast)
     subtitle = f"A forecast of {forecast.study.clock.span(forecast.days)}"
-    (first, *others, scope, premise), shown = findings(forecast), max(len(names) - 1, 1)
+    first, *others, scope, premise = findings(forecast)
+    shown = max(len(names) - 1, 1) + len(list(_limits(forecast)))
     answer, remarks = [first, " ".join(others[:shown]), premise], [*others[shown:], scope]
     return Page(forecast.study.title, answer, forecast.warnings, sections, subtitle, remarks=remarks)
 
@@ -126,12 +129,29 @@ def _is_silent(bands: pd.DataFrame) -> pd.Series:
     return (bands["high"] == 0) & (bands["days"] == 1) & (near > 0)
 
 
+def _limits(forecast: Forecast) -> Iterator[str]:
+    """What ends a rise, where the data do not show it."""
+    if forecast.first_wave and (rt := _rt_ahead(forecast)) and rt[0]["low"] > 1:
+        yield "No wave has turned in these data, so they cannot tell when this one will."
+    left = forecast.people_left
+    if left is not None and forecast.tables.bands["high"].sum() > _NEAR_LIMIT * left:
+        yield f"The cases to come are limited to the {left:,.0f} people who have not been counted yet."
+
+
+def _rt_ahead(forecast: Forecast) -> list[dict[Any, Any]]:
+    """The rows of Rt from the last day of the data on."""
+    rates = forecast.tables.rates
+    if rates is None:
+        return []
+    return rates[(rates["name"] == "Rt") & (rates["t"] >= forecast.study.dataset.last_day)].to_dict("records")
+
+
 def _rt(forecast: Forecast) -> Iterator[str]:
-    rates, study = forecast.tables.rates, forecast.study
-    if rates is not None and len(rt := rates[(rates["name"] == "Rt") & (rates["t"] >= study.dataset.last_day)]):
+    study = forecast.study
+    if rt := _rt_ahead(forecast):
         now, then = (
             f"{estimate(row['median'], row['low'], row['high'])} on {study.day_label(row['t'] - 1)}"
-            for row in rt.iloc[[0, -1]].to_dict("records")
+            for row in (rt[0], rt[-1])
         )
         yield f"Rt is {now}, and {then}. {generation_time_sentence(study)}".strip()
 

@@ -26,7 +26,8 @@ class Forecast(StudyFinding):
     """The `days` days after `reference_date`, from `draws` simulated futures. The share `failed` did not solve.
 
     Unless they are `from_posterior`, all of them have the best fit's parameters. `effective_draws` is given if the
-    forecast drew its own posterior. `scenarios` has the changes that each name stands for.
+    forecast drew its own posterior. `scenarios` has the changes that each name stands for. No future has more
+    cases than the `people_left`. In a `first_wave`, no earlier one has shown the model where waves turn.
     """
 
     kind = "forecast"
@@ -38,5 +39,7 @@ class Forecast(StudyFinding):
     failed: Number
     interval: str | None = None
     effective_draws: float | None = None
+    people_left: float | None = None
+    first_wave: bool = False
     scenarios: dict[str, str] = Field(default_factory=dict)
     tables: ForecastTables

@@ -35,6 +35,7 @@ class _Table(BaseModel):
 
 class DriftSpec(_Table):
     size: Annotated[Number, Field(gt=0, le=10)] | None = None
+    size_ahead: Annotated[Number, Field(gt=0, le=10)] | None = None  # the least size after the data, in a forecast
     length: Annotated[Number, Field(gt=0, le=1e6)] | None = None
     spacing: Annotated[Number, Field(ge=0.5)] | None = None
     changes: list[Number] = []  # about when, in days from t = 0, the rate changes suddenly

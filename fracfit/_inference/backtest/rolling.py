@@ -13,6 +13,7 @@ from fracfit._inference.forecast.basis import Basis, Pair
 from fracfit._inference.forecast.draws import carried_on
 from fracfit._inference.forecast.forecasting import bands
 from fracfit._inference.forecast.history import recent
+from fracfit._inference.forecast.people import limited, people_left
 from fracfit._inference.forecast.scores import quantiles_of, weighted_interval_score
 from fracfit._loaders.dataset import Series
 from fracfit._parallel import Arrays, Runner, generator
@@ -33,8 +34,9 @@ def forecasts_at(origin: Origin, days: int, fitted: Callable[[Study, int], Pair]
         study, first = recent(known)
         own, rival = fitted(study, seed)
         coming = {name: later.shifted(-first) for name, later in future.items()}
-        fractional = _forecast(own, coming, seed)
-        classical = fractional if rival is own else _forecast(rival, coming, seed)
+        left = people_left(known, study)
+        fractional = _forecast(own, coming, left, seed)
+        classical = fractional if rival is own else _forecast(rival, coming, left, seed)
     except FracfitError as error:
         return {"error": np.array(str(error))}
     rng = generator(seed, "naive", origin.t)
@@ -58,14 +60,14 @@ def scores_of(origin: Origin, days: int, result: Arrays) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _forecast(basis: Basis, coming: dict[str, Series], seed: int) -> Arrays:
+def _forecast(basis: Basis, coming: dict[str, Series], left: float | None, seed: int) -> Arrays:
     rows = basis.rows(seed)
     futures = carried_on(basis.likelihood, rows, coming, generator(seed, "drift"), Runner())
     reports = futures.reports(generator(seed, "reports"))
     study = basis.likelihood.study
     alpha = rows[:, study.columns.index(study.order)] if study.order in study.columns else np.array([np.nan])
     return {
-        "quantiles": np.concatenate([quantiles_of(reports[name]) for name in coming]),
+        "quantiles": np.concatenate([quantiles_of(limited(reports[name], left)) for name in coming]),
         "alpha": np.quantile(alpha, [0.5, 0.025, 0.975]),
         "converged": np.array(basis.converged),
         "failed": np.array(futures.failed),

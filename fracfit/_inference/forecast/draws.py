@@ -12,13 +12,13 @@ from fracfit._objective.drift.prior import CurvePrior
 from fracfit._objective.likelihood import Likelihood
 from fracfit._parallel import Runner
 from fracfit._progress import bar
-from fracfit._study.study import Study
+from fracfit._study.study import Drift, Study
 
 DRAWS = 4000  # which puts 40 futures beyond each of the outermost quantiles
 _DAYS_PER_TASK = 1_000_000  # summed over its rows
 _SETTLED = 0.005  # the relative change of a curve under refinement that counts as none
 _ROWS_CHECKED, _MAX_REFINEMENTS = 10, 6  # in the check of the solver's accuracy
-_FREEDOM = 5  # of the Student's t by which a rate drifts on; from 3 to 30 the hubs' scores hardly differ
+_FREEDOM = 4  # of the Student's t by which a rate drifts on; from 3 to 30 the hubs' scores hardly differ
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +87,8 @@ def drifted_on(past: Study, longer: Study, rows: Array, rng: np.random.Generator
         prior, shocks = CurvePrior(longer, new), np.zeros((len(rows), new.count - old.count))
         if rng:
             shocks = rng.standard_normal(shocks.shape) * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (len(rows), 1)))
+            sizes = rows[:, longer.columns.index(Drift.size_of(new.name)), None]
+            shocks *= np.maximum(1, (longer.entry(new.name).curve.size_ahead or 0) / sizes)
         rows[:, prior.span] = prior.continued(rows, old.count, shocks)
     return rows
 

@@ -16,10 +16,12 @@ from fracfit._arrays import Array
 from fracfit._diagnostics import Diagnostic
 from fracfit._inference.forecast.basis import Basis
 from fracfit._inference.forecast.draws import DRAWS, Futures, carried_on
+from fracfit._inference.forecast.people import limited, people_left
 from fracfit._inference.forecast.scenarios import BASELINE, Scenario, effects, read_scenarios
 from fracfit._inference.forecast.schedule import Schedule, schedule
 from fracfit._inference.forecast.scores import LEVELS, band_of, quantiles_of
 from fracfit._inference.forecast.submission import Hub
+from fracfit._inference.forecast.waves import weeks_of
 from fracfit._inference.rates import rate_table
 from fracfit._loaders.dataset import Series
 from fracfit._objective.problems import covariate_table
@@ -33,7 +35,12 @@ _RATE_DRAWS = 500  # enough for a 95% band in a figure
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """What is asked of a study, checked before anything is fitted."""
+    """What is asked of a study, checked before anything is fitted.
+
+    Attributes:
+        left: The most cases that can come, if that is known.
+        is_first_wave: Whether the model learns from earlier waves, and none has turned.
+    """
 
     study: Study
     days: int
@@ -41,24 +48,43 @@ class Question:
     schedules: dict[str, Schedule]
     scenarios: list[Scenario]
     hub: Hub | None
+    left: float | None
+    is_first_wave: bool
 
     @classmethod
-    def of(cls, study: Study, days: int, interval: str | None, scenarios: Sequence[str], hub: Hub | None) -> "Question":
+    def of(
+        cls, study: Study, days: int, interval: str | None, scenarios: Sequence[str], hub: Hub | None, whole: Study
+    ) -> "Question":
+        """`study` may be a window of the `whole`."""
         data = study.dataset
         if hub:
             hub.check(study, interval)
             interval = "week"
+            days += hub.days_skipped(study)
         schedules = {name: schedule(data, name, days, interval) for name, one in data.series.items() if len(one.end)}
         reach = int(max(plan.rows.end[-1] for plan in schedules.values())) - data.last_day
-        return cls(study, days, interval, schedules, read_scenarios(scenarios, study, reach), hub)
+        weeks = weeks_of(whole)
+        return cls(
+            study=study,
+            days=days,
+            interval=interval,
+            schedules=schedules,
+            scenarios=read_scenarios(scenarios, study, reach),
+            hub=hub,
+            left=people_left(whole, study),
+            is_first_wave=weeks is not None and not weeks.has_turned,
+        )
 
     @cached_property
     def reference_date(self) -> str:
         return self.study.day_label(self.study.dataset.last_day - 1)
 
     def quantiles(self, reports: dict[str, Array]) -> dict[str, Array]:
-        """Of each series' rows, which are summed within each draw."""
-        return {name: quantiles_of(plan.gathered(reports[name])) for name, plan in self.schedules.items()}
+        return {name: quantiles_of(self.rows(name, reports[name])) for name in self.schedules}
+
+    def rows(self, name: str, reports: Array) -> Array:
+        """[draw, row] from [draw, coming report]: limited and summed within each draw."""
+        return self.schedules[name].gathered(limited(reports, self.left))
 
     def bands(self, quantiles: dict[str, Array]) -> pd.DataFrame:
         parts = [bands(self.study, name, p.rows, quantiles[name], p.horizons) for name, p in self.schedules.items()]
@@ -82,6 +108,8 @@ def answer(question: Question, basis: Basis, runner: Runner, seed: int) -> Forec
         from_posterior=basis.posterior is not None,
         effective_draws=basis.ess,
         failed=baseline.failed,
+        people_left=question.left,
+        first_wave=question.is_first_wave,
         scenarios={scenario.name: scenario.text for scenario in question.scenarios},
         warnings=[*basis.warnings, *_warnings(question, basis, failed)],
         seed=seed,
@@ -90,7 +118,7 @@ def answer(question: Question, basis: Basis, runner: Runner, seed: int) -> Forec
             forecast=forecast,
             bands=table,
             curves=basis.curves,
-            submission=question.hub.submission(forecast) if question.hub else None,
+            submission=question.hub.submission(study, forecast) if question.hub else None,
             rates=rate_table(baseline.likelihood.study, rows) if study.curves else None,
             **(_compared(question, baseline, others, seed) if others else {}),
         ),
@@ -124,7 +152,7 @@ def _compared(question: Question, baseline: Futures, others: list[Futures], seed
         for name, plan in question.schedules.items():
             before = plan.reports.end <= scenario.begin
             reports[name][:, before] = plain[name][:, before]
-            new, old = (plan.gathered(one.means[name][:, one.given[name] :]) for one in (futures, baseline))
+            new, old = (question.rows(name, one.means[name][:, one.given[name] :]) for one in (futures, baseline))
             wanted = ("total", "peak") if plan.rows.kind == "flow" else ("peak",)
             found = (row for row in effects(new, old) if row["measure"] in wanted)
             rows += [{"scenario": scenario.name, "series": name} | row for row in found]

@@ -51,12 +51,14 @@ def recent(study: Study) -> tuple[Study, int]:
     notes = [f"The forecast is fitted to the {study.clock.span(data.days)} from {study.day_label(first)}."]
     if data.last_day > data.days:
         notes.append(f"The last rows, up to {study.day_label(first + data.last_day - 1)}, hold no new count.")
-    learned, waves = learned_from(study, first)
     corrections = [w for w in study.warnings if w.code == "negative_values" and not _is_earlier(w, data)]
-    data = replace(data, notes=(*data.notes, *notes, *corrections, *waves), reading="")
-    shorter = varied(replace(study, data=data), _spec(study, data).with_parameters(learned))
+    data = replace(data, notes=(*data.notes, *notes, *corrections), reading="")
+    shorter = varied(replace(study, data=data), _spec(study, data))
     warnings = [warning for warning in lasting_warnings(study) if not _is_earlier(warning, data)]
-    return without_faults(replace(shorter, warnings=tuple(warnings))), first
+    shorter = without_faults(replace(shorter, warnings=tuple(warnings)))
+    learned, waves = learned_from(study, first, shorter.dataset.series)
+    data = replace(shorter.dataset, notes=(*shorter.dataset.notes, *waves))
+    return varied(replace(shorter, data=data), shorter.spec.with_parameters(learned)), first
 
 
 def lasting_warnings(study: Study) -> list[Diagnostic]:
