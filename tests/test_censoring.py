@@ -43,7 +43,7 @@ def test_a_residual_falls_without_a_jump_as_the_mean_rises(name):
 
 def test_a_study_and_its_saved_data_use_the_range(tmp_path):
     (tmp_path / "cases.csv").write_text("day,cases\n1,<15\n2,18\n3,5-9\n4,41\n")
-    study = fracfit.load_study(sir_document(), data=tmp_path / "cases.csv")
+    study = fracfit.load_study(sir_document(), {"data.cumulative": False}, data=tmp_path / "cases.csv")
     objective = fracfit.Objective(study)
     mean, size = objective.predict(TRUTH)["expected"].to_numpy(), TRUTH["k"]
     law = stats.nbinom(size, size / (size + mean))
@@ -52,5 +52,5 @@ def test_a_study_and_its_saved_data_use_the_range(tmp_path):
     (tmp_path / "data.csv").write_text(data_table(study))
     header = {"text": study_text(study), "name": "saved", "warnings": [], "diagnostics": []}
     restored = restored_study(header, json.loads(json_text(data_document(study.dataset))), tmp_path)
-    for again in (restored, fracfit.load_study(sir_document(), data=tmp_path / "data.csv")):
+    for again in (restored, fracfit.load_study(sir_document(), {"data.cumulative": False}, data=tmp_path / "data.csv")):
         assert fracfit.Objective(again).log_likelihood(TRUTH) == objective.log_likelihood(TRUTH)

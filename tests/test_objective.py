@@ -115,6 +115,7 @@ def test_a_delay_stays_accurate_in_fast_growth_and_its_error_is_reported(mean, s
     plain = {"flow": "1000*exp(t/3)", "noise": "poisson"}
     document = {"equations": {"y": 0}, "initial": {"y": 1}, "parameters": {"alpha": 1}}
     document["observe"] = {"late": plain | {"delay": mean, "delay_shape": shape}, "prompt": plain}
+    document["data"] = {"cumulative": False}
     counts = np.random.default_rng(0).poisson(exact)
     frame = pd.DataFrame({"date": DATES, "late": counts[:28], "prompt": counts[28:]})
     objective = fracfit.Objective(fracfit.load_study(document, data=frame), solver=solver)
@@ -188,7 +189,8 @@ def test_a_level_at_t_0_and_between_days_beside_a_daily_flow():
         "initial": {"y": 50},
         "parameters": {"alpha": 1},
         "observe": {"y": {"level": "y", "noise": "poisson"}, "cases": {"flow": "y", "noise": "poisson"}},
+        "data": {"cumulative": False},
     }
     frame = pd.DataFrame({"t": times, "y": 40, "cases": [None, None, None, 48, 45, None, 46]})
-    objective = fracfit.Objective(fracfit.load_study(document | {"data": {}}, data=frame), tolerance=1e-9)
+    objective = fracfit.Objective(fracfit.load_study(document, data=frame), tolerance=1e-9)
     assert expected(objective) == pytest.approx([*(50 * np.exp(-0.05 * times)), *FLOW[:3]], rel=1e-7)

@@ -73,7 +73,8 @@ def test_waves_that_turn_fast_raise_the_prior_of_caution():
         for _ in range(45):
             index += (counts[-1] - index) * -np.expm1(-7 / 18)
             counts.append(counts[-1] * np.exp(7 / 6 * (0.3 - caution * index / 1e3)))
-        study = window(winters(46).assign(admissions=np.round(counts)), wave_height=1e3 / 7)
+        frame = winters(46).assign(admissions=np.round(counts))
+        study = window(frame, wave_height=1e3 / 7, **{"data.cumulative": False})
         return study.values["caution"]
 
     assert learned(0.6) > 1.5 * learned(0.2)

@@ -33,7 +33,7 @@ from fracfit._solvers.verified import checked_step, checked_tolerance, meeting
 from fracfit._study.study import Study
 
 MAX_DAYS = 1e6  # thousands of years: more is a slip of the hand
-MAX_NUMBERS = 50_000_000  # in a trajectory: 400 MB
+MAX_NUMBERS = 10_000_000  # in a trajectory, with its times
 _LABORATORY_ROWS = 400  # where one row a second, a minute or an hour would be too few or too many
 
 
@@ -124,16 +124,17 @@ def grid_of(study: Study, days: Any, every: Any) -> Array:
     if not (isinstance(days, Real) and isinstance(every, Real)):
         raise FracfitError(f"days and every should be numbers, not {days!r} and {every!r}.")
     days, every = float(days), float(every)
-    if not (0 < days <= MAX_DAYS and every > 0 and days / every <= MAX_NUMBERS):
+    if not (0 < days <= MAX_DAYS and every > 0):
         raise FracfitError(
             f"Cannot simulate {days:g} {study.time_unit}s, every {every:g}. Give days above 0 and up to "
-            f"{MAX_DAYS:,.0f}, and a spacing above 0 that gives fewer than 50 million rows."
+            f"{MAX_DAYS:,.0f}, and a spacing above 0."
         )
     if study.clock.is_laboratory and every == DAYS_BETWEEN_ROWS and not 20 <= days <= 10_000:
         first = min(series.end[series.end > 0][0] for series in study.data.series.values()) if study.data else days
         if study.clock.is_logarithmic and study.clock.t(first) < days:
             return checked_times(study, np.append(0, np.geomspace(study.clock.t(first), days, _LABORATORY_ROWS)))
         every = days / _LABORATORY_ROWS
+    _check_size(study, days / every)
     grid = np.round(np.arange(0, days * (1 - 1e-12), min(every, days)), 12)
     return checked_times(study, np.append(grid, days))
 
@@ -142,9 +143,17 @@ def checked_times(study: Study, times: Any) -> Array:
     grid = np.atleast_1d(np.asarray(times, dtype=float))
     if grid.ndim != 1 or not len(grid) or not (grid[0] >= 0 and 0 < grid[-1] <= MAX_DAYS and (np.diff(grid) > 0).all()):
         raise FracfitError(f"The times should rise, from 0 or later to at most {MAX_DAYS:,.0f}. Sort them.")
-    if len(grid) * len(study.model.states) * (study.model.space.points if study.model.space else 1) > MAX_NUMBERS:
-        raise FracfitError("The trajectory would hold more than 50 million numbers. Ask for fewer times.")
+    _check_size(study, len(grid))
     return grid
+
+
+def _check_size(study: Study, times: float) -> None:
+    width = (len(study.model.states) + 1) * (study.model.space.points if study.model.space else 1)
+    if times * width > MAX_NUMBERS:
+        raise FracfitError(
+            f"The trajectory would hold {times * width:,.0f} numbers, and the limit is {MAX_NUMBERS:,}. Ask for at "
+            f"most {MAX_NUMBERS // width:,} times, with fewer --days or a longer --every."
+        )
 
 
 def frame_of(study: Study, times: Array, solution: Array) -> pd.DataFrame:

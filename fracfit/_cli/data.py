@@ -19,7 +19,7 @@ def _file_option(text: str, metavar: str | None = None) -> Any:
 def data(
     source: Annotated[str, typer.Argument(help="A file, an address, 'owid' or 'bundled'.", show_default=False)],
     plot: Annotated[Path | None, _option("Draw the series, and what was left out.", "FILE.png")] = None,
-    series: Annotated[str, typer.Option(help="The series, or a column's name.", metavar="NAME")] = "new_cases",
+    series: Annotated[str | None, _option("The series, or a column's name. By default, new_cases.", "NAME")] = None,
     country: Annotated[str | None, _option("A name, ISO code or alias.", "NAME")] = None,
     start: Annotated[str | None, _option("The first day, as 2020-03-16 or a day number.", "DAY")] = None,
     end: Annotated[str | None, _option("The last day.", "DAY")] = None,
@@ -39,40 +39,51 @@ def data(
     year: Annotated[int | None, _file_option("The year of the first date, if the dates have none.", "N")] = None,
     missing: Annotated[str | None, _file_option("Empty cells and absent rows are counts of 0.", "zero")] = None,
     rolling: Annotated[str | None, _file_option("The column is a 7-day mean or sum, or not.", "mean|sum|none")] = None,
+    per: Annotated[str | None, _file_option("The column is a rate per so many people, or not.", "N|none")] = None,
     dated_by: Annotated[str | None, _file_option("Which day of its period a date is.", "first|last")] = None,
     week_numbering: Annotated[str | None, _file_option("How weeks are numbered.", "iso|cdc")] = None,
     decimal: Annotated[str | None, _file_option("The decimal mark: a point or a comma.", "MARK")] = None,
     encoding: Annotated[str | None, _file_option("The text encoding, such as cp1251.", "NAME")] = None,
     sheet: Annotated[str | None, _file_option("A workbook's sheet, by name or number.", "NAME")] = None,
-    duplicates: Annotated[str | None, _file_option("For rows with one date: first, last, sum or mean.", "RULE")] = None,
+    duplicates: Annotated[
+        str | None, _file_option("For one date's rows: first, last, mean, sum or add.", "RULE")
+    ] = None,
     cumulative: Annotated[bool | None, _file_option("Whether the column holds totals to difference.")] = None,
 ) -> None:
     """Print one series as CSV (date,value), as a fit would see it. The steps taken go to standard error."""
+    from fracfit._loaders.cells.meaning import meaning_of
     from fracfit._loaders.frames import as_frame, load_series
+    from fracfit._loaders.table.columns import MissingColumnError
     from fracfit._progress import shown
 
     options: dict[str, Any] = {
         **{"country": country, "start": start, "end": end, "interval": interval, "population": population},
         **{"merge_catch_up": merge_catch_up or None, "refresh": refresh, "offline": offline},
-        **{"columns": {series: column} if column else None, "date_column": date_column, "date_format": date_format},
+        **{
+            "columns": {series or "new_cases": column} if column else None,
+            "date_column": date_column,
+            "date_format": date_format,
+        },
         **{"decimal": decimal, "encoding": encoding, "sheet": sheet, "duplicates": duplicates},
         **{"line_list": line_list or None, "first_row": first_row, "cumulative": cumulative},
-        **{
-            "dated_by": dated_by,
-            "week_numbering": week_numbering,
-            "year": year,
-            "missing": missing,
-            "rolling": rolling,
-        },
+        **{"dated_by": dated_by, "week_numbering": week_numbering, "year": year},
+        **{"missing": missing, "rolling": rolling, "per": per},
     }
+    name = series or "new_cases"
     with shown(True):
-        loaded = load_series(source, series, kind, options)
+        try:
+            loaded = load_series(source, name, kind, options)
+        except MissingColumnError as error:
+            if series or len(error.choices) != 1 or meaning_of(error.choices[0]).mentions != {"deaths"}:
+                raise
+            name = "new_deaths"
+            loaded = load_series(source, name, kind, options)
     if plot:
         from fracfit._report.data import save_data_plot
 
-        save_data_plot(loaded, series, plot)
-    frame = as_frame(loaded, series)
-    print(*_account(series, frame.attrs), sep="\n", file=sys.stderr)
+        save_data_plot(loaded, name, plot)
+    frame = as_frame(loaded, name)
+    print(*_account(name, frame.attrs), sep="\n", file=sys.stderr)
     sys.stdout.write(frame.to_csv(index=False, lineterminator="\n", float_format="%.15g"))
 
 
@@ -83,5 +94,8 @@ def _account(series: str, facts: Mapping[Any, Any]) -> Iterator[str]:
     labelled |= {"Credit": facts["credit"], "Country": facts["country"], "Population": population}
     yield from (f"{label}: {value}" for label, value in labelled.items() if value)
     yield f"Series: {series}, read as a {facts['kind']}; {len(facts['days']):,} values"
+    if account := facts["account"]:
+        rest = [f"{count:,} left out ({reason})" for reason, count in account.items() if reason != "used"]
+        yield "Numbers in the column: " + "; ".join([f"{account.get('used', 0):,} used", *rest])
     yield from (f"Note: {note}" for note in facts["notes"])
     yield from (f"Warning: {warning}" for warning in facts["warnings"])

@@ -13,6 +13,7 @@ from fracfit._cli.output import note, show, warn
 from fracfit._defaults import DAYS_BETWEEN_ROWS, SIMULATION_TOLERANCE
 from fracfit._errors import FracfitError
 
+_ROWS_AT_ONCE = 50_000  # as text, a trajectory takes ten times the memory
 _SWEEP = "Sweep"
 _OF = "The state or series whose peak and total are taken."
 
@@ -64,7 +65,9 @@ def simulate(
     if "valid_until" in frame.attrs:
         note(f"The series holds a tolerance of {tolerance:g} until t = {frame.attrs['valid_until']:g}.")
     warn(frame.attrs["warnings"])
-    sys.stdout.write(to_csv(frame, "%.12g"))
+    for first in range(0, len(frame), _ROWS_AT_ONCE):
+        text = to_csv(frame.iloc[first : first + _ROWS_AT_ONCE], "%.12g")
+        sys.stdout.write(text.partition("\n")[2] if first else text)
 
 
 def sensitivity(

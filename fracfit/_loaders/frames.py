@@ -38,7 +38,8 @@ def load_data(
     Returns:
         The columns `date` (an interval's last day, or the time if the table has no dates) and `value`; and `low` and
         `high` if some values are known only to lie in a range. `.attrs` holds `source`, `sha256`, `retrieved`,
-        `credit`, `country`, `population`, `kind`, `days` (the length of each interval), `notes` and `warnings`.
+        `credit`, `country`, `population`, `kind`, `days` (the length of each interval), `notes`, `warnings` and
+        `account` (how many of the column's numbers were `used`, and how many were left out for each reason).
     """
     return as_frame(load_series(source, series, kind, options), series)
 
@@ -55,8 +56,8 @@ def load_series(
         spec, frame = _spec(os.fspath(source), options), None
     else:
         spec, frame = _spec("DataFrame", options), source if source is not None else pd.DataFrame()
-    kind = kind or ("flow" if spec.cumulative is not None else None)
-    request = Request(series, kind or usual_kind(series), guessed=kind is None)
+    usual = usual_kind(series) if spec.cumulative is None else "flow"
+    request = Request(series, kind or usual, guessed=kind is None)
     return load_in_steps(spec, [request], Path(), frame)
 
 
@@ -102,6 +103,7 @@ def as_frame(loaded: Loaded, name: str) -> pd.DataFrame:
         population=dataset.population,
         kind=series.kind,
         days=np.subtract(series.end, series.begin).tolist(),
+        account=loaded.accounts.get(name, {}),
         notes=list(dataset.notes),
         warnings=list(dataset.warnings),
     )

@@ -16,12 +16,14 @@ from fracfit._errors import FracfitError, suggest
 from fracfit._loaders.cells.meaning import are_known_to_differ, meaning_of
 from fracfit._loaders.cells.text import words
 from fracfit._loaders.cells.units import LABORATORY_STEPS
-from fracfit._loaders.counts.convert import Reading, convert
-from fracfit._loaders.counts.rolling import with_its_window
-from fracfit._loaders.counts.series import covariate, observed
+from fracfit._loaders.counts.account import account
+from fracfit._loaders.counts.convert import convert, on_days
+from fracfit._loaders.counts.reading import Reading
+from fracfit._loaders.counts.series import covariate, inside, observed
 from fracfit._loaders.counts.spans import Spans, Window
+from fracfit._loaders.counts.weighing import in_its_table
 from fracfit._loaders.covariates import with_covariate
-from fracfit._loaders.credit import with_providers
+from fracfit._loaders.credit import is_owid, not_in_owid, owid_lacks, with_providers
 from fracfit._loaders.dataset import Dataset, Request
 from fracfit._loaders.log import Log, in_steps, plural, quoted
 from fracfit._loaders.sources import BUNDLED_POPULATIONS, read_frame, read_source
@@ -31,7 +33,7 @@ from fracfit._loaders.table.clock.checks import check_strays
 from fracfit._loaders.table.columns import find_column, population_of
 from fracfit._loaders.table.grid import Grid
 from fracfit._loaders.table.layouts import line_list, read_table
-from fracfit._loaders.table.table import Table
+from fracfit._loaders.table.table import Column, Table
 from fracfit._loaders.table.values import read_column
 
 MAX_WINDOW_DAYS = 20_000  # five times as many for months or years
@@ -40,12 +42,18 @@ _LONGEST_QUIET = 14  # days
 
 @dataclass(frozen=True, eq=False)
 class Loaded:
-    """A dataset with its way from the file: each series' column by day, and its values before any was left out."""
+    """A dataset with its way from the file.
+
+    For each series: its column by day, its values before any was left out, the reasons with what each left out, and
+    how many of the column's numbers were used or left out for each.
+    """
 
     dataset: Dataset
     window: Window
     columns: dict[str, pd.Series]
     spans: dict[str, Spans]
+    left_out: dict[str, list[tuple[str, Spans]]]
+    accounts: dict[str, dict[str, int]]
 
 
 def load(spec: DataSpec, requests: Sequence[Request], folder: Path, frame: pd.DataFrame | None = None) -> Dataset:
@@ -75,10 +83,13 @@ def load_in_steps(spec: DataSpec, requests: Sequence[Request], folder: Path, fra
         readings = [_reading(one, table, spec, population, log) for one in requests]
         _check_columns(readings, table)
         _check_kind_of_day(table, spec)
-        columns = {one: _values(one) for one in readings}
+        cells = {one: read_column(table, one.column, one.request.kind == "flow", spec, log) for one in readings}
+        columns = {one: _values(cells[one], one, table.credit or provenance.credit) for one in readings}
     spans = {one: convert(values, one) for one, values in columns.items()}
     window = _window(table, spec, spans, log)
-    series = {one.name: observed(spans[one], window, one) for one in readings if one.request.kind != "covariate"}
+    kept = {one: inside(spans[one], window, one) for one in readings if one.request.kind != "covariate"}
+    accounts = {one.name: account(columns[one], cells[one]["spare"], kept[one], window, one) for one in kept}
+    series = {one.name: observed(kept[one], window, one) for one in kept}
     credit = provenance.credit if is_bundled else table.credit or provenance.credit
     credit = with_providers(credit, is_bundled, grid.header, [one.column.header for one in readings])
     dataset = Dataset(
@@ -102,7 +113,12 @@ def load_in_steps(spec: DataSpec, requests: Sequence[Request], folder: Path, fra
     dataset = replace(dataset, reading=in_steps(sentence(dataset, readings, window), table.step))
     dataset = replace(dataset, quiet=None if spec.interval not in (None, "day") else _quiet(columns, spans, window))
     return Loaded(
-        dataset, window, {one.name: columns[one] for one in readings}, {one.name: spans[one] for one in readings}
+        dataset,
+        window,
+        {one.name: columns[one] for one in readings},
+        {one.name: spans[one] for one in readings},
+        {one.name: one.left_out for one in readings},
+        accounts,
     )
 
 
@@ -122,11 +138,15 @@ def _between(table: Table, spec: DataSpec, log: Log) -> Table:
 
 def _reading(request: Request, table: Table, spec: DataSpec, population: float | None, log: Log) -> Reading:
     column = find_column(table, request.name, spec)
-    if request.guessed and request.kind == "flow" and table.measured and not column.meaning.is_known:
+    if request.guessed and request.kind == "flow" and _is_a_measurement(column, table, spec):
         log.note("The values were read as a level: each is a reading at its own time.")
         request = replace(request, kind="level")
-    column = with_its_window(column, request, table, spec, log)
-    return Reading(request, table, column, spec, population, log)
+    reading = Reading(request, table, column, spec, population, log)
+    return replace(reading, column=in_its_table(reading))
+
+
+def _is_a_measurement(column: Column, table: Table, spec: DataSpec) -> bool:
+    return table.measured and not column.meaning.is_known and spec.cumulative is None
 
 
 def _quiet(columns: dict[Reading, pd.Series], spans: dict[Reading, Spans], window: Window) -> tuple[int, int] | None:
@@ -195,18 +215,21 @@ def _check_columns(readings: list[Reading], table: Table) -> None:
 
 
 def _is_named(reading: Reading) -> bool:
-    return reading.name in (reading.spec.columns or {}) or words(reading.column.header) == words(reading.name)
+    return reading.is_chosen or words(reading.column.header) == words(reading.name)
 
 
-def _values(reading: Reading) -> pd.Series:
+def _values(cells: pd.DataFrame, reading: Reading, credit: str) -> pd.Series:
     table = reading.table
-    cells = read_column(table, reading.column, reading.request.kind == "flow", reading.spec, reading.log)
     values, censored = cells["value"], cells[cells["below"] + cells["above"] > 0].dropna()
     reading.margins.update(zip(censored.index, zip(censored["below"], censored["above"], strict=True), strict=True))
+    subject = reading.column.meaning.subject
+    is_blank = is_owid(credit) and subject in ("cases", "deaths") and not values.any()
+    if is_blank and table.place and (values.isna().all() or owid_lacks(table.place)):
+        raise not_in_owid(subject, table.place)
     if values.isna().all():
         place = f" for {table.place}" if table.place else ""
         raise FracfitError(f"{reading.label} has no numbers{place} in {table.grid.name}. Choose another series.")
-    return values
+    return on_days(values, reading)
 
 
 def _check_kind_of_day(table: Table, spec: DataSpec) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -15,7 +16,7 @@ from fracfit._loaders.dataset import Provenance
 from fracfit._loaders.log import Log, quoted
 from fracfit._loaders.spec import DataSpec
 from fracfit._loaders.table.grid import Grid, from_frame
-from fracfit._loaders.table.reader import read_grid
+from fracfit._loaders.table.reader import check_table, read_grid
 
 OWID_URL = "https://catalog.ourworldindata.org/garden/covid/latest/compact/compact.csv"
 BUNDLED_POPULATIONS = {"Italy": 60_461_828.0, "Ghana": 31_072_945.0}
@@ -50,7 +51,7 @@ def _read_bundled(spec: DataSpec, log: Log) -> tuple[Grid, Provenance]:
     if spec.country and not any(same_place(spec.country, country) for country in BUNDLED_POPULATIONS):
         near = suggest(spec.country, BUNDLED_POPULATIONS)
         raise FracfitError(
-            f'The bundled data has no country {quoted(spec.country)}. {near} Source "owid" has the rest.'
+            f'The bundled data has no country {quoted(spec.country)}. {near} Source "owid" has most others.'
         )
     grid, checksum = read_grid(_bundled_file(), "the bundled data", spec, log)
     return grid, Provenance("bundled", checksum, credit=OWID_CREDIT)
@@ -66,7 +67,7 @@ def _read_address(url: str, spec: DataSpec, log: Log, credit: str = "") -> tuple
     from fracfit._loaders.fetch.cache import fetched, public  # imports requests, which local files do not need
 
     name = _file_name(url)
-    with fetched(url, spec, log) as copy:
+    with fetched(url, spec, log, partial(check_table, spec=spec)) as copy:
         grid, checksum = read_grid(copy.path, name, spec, log)
     return grid, Provenance(public(url), checksum, copy.retrieved, credit)
 

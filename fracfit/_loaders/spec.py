@@ -51,9 +51,10 @@ class DataSpec(BaseModel):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
-    duplicates: Literal["first", "last", "sum", "mean"] | None = None
+    duplicates: Literal["first", "last", "sum", "add", "mean"] | None = None
     cumulative: bool | dict[str, bool] | None = None
     rolling: Literal["mean", "sum", "none"] | None = None
+    per: Annotated[float, Field(gt=0, allow_inf_nan=False)] | Literal["none"] | None = None
     missing: Literal["zero"] | None = None
     merge_catch_up: bool | None = None
     interpolate: bool | None = None
@@ -95,6 +96,11 @@ class DataSpec(BaseModel):
         if self.start > self.end:  # type: ignore[operator]
             raise ValueError(f"start ({self.start}) is after end ({self.end}); swap them")
         return self
+
+    @property
+    def sums_rows(self) -> bool:
+        """Whether the rows of one time are parts of a whole."""
+        return self.duplicates in ("sum", "add")
 
     def includes(self, day: float) -> bool:
         """Whether a day, as `ordinal` counts it, lies from `start` to `end`."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from fracfit._loaders.cells.months import months_name
 from fracfit._loaders.cells.text import words
-from fracfit._loaders.counts.convert import Reading
+from fracfit._loaders.counts.reading import Reading
 from fracfit._loaders.counts.spans import Window
 from fracfit._loaders.dataset import Dataset, Series
 from fracfit._loaders.log import plural
@@ -32,9 +32,8 @@ def _clause(data: Dataset, reading: Reading, window: Window) -> str:
     held = held or ("new counts" if series.kind == "flow" else "a level")
     first = window.origin + (series.begin[0] + 1 if series.kind == "flow" else series.end[0])
     days = f"{window.day(first)} to {window.day(window.origin + series.end[-1])}"
-    values = plural(len(series.values), "value") + f" ({len(series.ranges):,} known only as a range)" * bool(
-        series.ranges
-    )
+    ranges = f" ({len(series.ranges):,} known only as a range)" if series.ranges else ""
+    values = plural(len(series.values), "value") + ranges
     return f"{name} was read as {held}: {values}, {_cadence(series, data)}, from {days}"
 
 

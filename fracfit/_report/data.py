@@ -1,6 +1,7 @@
 """A series as it was read, with what was left out marked. A look catches what no rule does."""
 
 import datetime as dt
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,7 @@ def data_figure(loaded: Loaded, name: str) -> Figure:
         axes[0].plot(_x(column.index, window), column, **figures.POINTS, alpha=0.5)
         axes[0].set_ylabel("as in the file")
     _draw_series(axes[-1], series, window)
-    _draw_left_out(axes[-1], spans[(spans.last > window.origin) & (spans.last <= window.last)], series, window)
+    _draw_left_out(axes[-1], loaded.left_out[name], series, window)
     axes[-1].set(ylabel=figures.literal(name), xlabel="date" if window.dated else data.step)
     if Clock.of(data.step, data).is_logarithmic:
         figures.logarithmic_time(axes[-1])
@@ -75,16 +76,16 @@ def _draw_series(ax: Axes, series: Series, window: Window) -> None:
         ax.plot(x[silent], series.values[silent], marker="s", color=figures.FRACTIONAL, label=label, **_MARK)
 
 
-def _draw_left_out(ax: Axes, spans: Spans, series: Series, window: Window) -> None:
-    """The values that no observation covers. An empty cell is marked on the axis."""
-    t = np.round(spans.last - window.origin, 9)
-    at = np.searchsorted(series.end, t).clip(max=len(series.end) - 1)
-    lost = spans[(t > series.end[at]) | (t <= series.begin[at])]
-    kinds = {"negative": ("v", lost.values < 0), "zero": ("o", lost.values == 0), "empty": ("|", np.isnan(lost.values))}
-    for label, (marker, chosen) in (kinds | {"part of an interval": ("x", lost.values > 0)}).items():
-        if chosen.any():
-            x, y = _x(lost.last[chosen], window), np.nan_to_num(lost.values[chosen])
-            ax.plot(x, y, marker=marker, color=figures.CLASSICAL, label=f"left out: {label}", **_MARK)
+def _draw_left_out(ax: Axes, left_out: list[tuple[str, Spans]], series: Series, window: Window) -> None:
+    """The values that no observation covers, with the reader's reasons. An empty cell is marked on the axis."""
+    markers = cycle("ovx+D")
+    for reason, spans in left_out:
+        t = np.round(spans.last - window.origin, 9)
+        at = np.searchsorted(series.end, t).clip(max=len(series.end) - 1)
+        lost = spans[(t > 0) & (spans.last <= window.last) & ((t > series.end[at]) | (t <= series.begin[at]))]
+        if len(lost):
+            x, y = _x(lost.last, window), np.nan_to_num(lost.values)
+            ax.plot(x, y, marker=next(markers), color=figures.CLASSICAL, label=f"left out: {reason}", **_MARK)
 
 
 def _x(days: ArrayLike, window: Window) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fracfit._loaders.cells.meaning import meaning_of
-from fracfit._loaders.counts.totals import levels_off, mostly_rises
+from fracfit._loaders.counts.spans import Values
 from fracfit._models.analysis.terms import Terms, expand, rebuild, total
 from fracfit._models.derivative import derivative
 from fracfit._models.expression import apply, evaluate
@@ -37,11 +37,26 @@ def rate_of(study: Study, name: str) -> Terms:
 def _is_total(study: Study, name: str) -> bool:
     values = study.dataset.series[name].values
     if meaning_of(name).form == "total":
-        return mostly_rises(values, 0.5)
+        return _mostly_rises(values, 0.5)
     falls = np.count_nonzero(np.diff(values) < 0)
-    if len(values) < _FEWEST or falls > _CORRECTIONS * len(values) or not mostly_rises(values, _CORRECTIONS):
+    if len(values) < _FEWEST or falls > _CORRECTIONS * len(values) or not _mostly_rises(values, _CORRECTIONS):
         return False
-    return (levels_off(values) and not (values % 1).any()) or only_gains(study, name)
+    return (_levels_off(values) and not (values % 1).any()) or only_gains(study, name)
+
+
+def _mostly_rises(values: Values, falls: float) -> bool:
+    """Whether at most the share `falls` of the moves are down, and the series ends near its top, as totals do."""
+    steps = np.diff(values)
+    down, moves = np.count_nonzero(steps < 0), np.count_nonzero(steps)
+    return bool(moves and down <= np.ceil(falls * moves) and down < moves / 2 and values[-1] >= 0.9 * values.max())
+
+
+def _levels_off(values: Values) -> bool:
+    """Whether the values rise and then stay near their top, which a wave of new counts does not."""
+    if len(values) < 10 or len(np.unique(values)) < 6 or not _mostly_rises(values, 0.05):
+        return False
+    rises = [part.mean() for part in np.array_split(np.diff(values), 4)]
+    return bool(rises[-1] < 0.25 * max(rises))
 
 
 def only_gains(study: Study, name: str) -> bool:

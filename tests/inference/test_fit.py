@@ -164,7 +164,7 @@ def test_one_order_per_state_reports_the_people_it_loses():
 @pytest.mark.parametrize(
     ("cases", "change", "message"),
     [
-        ([4, 1, 7], {}, "too few observations"),
+        ([4, 1, 7], {"data.cumulative": False}, "too few observations"),
         ([0] * 20, {}, "zero"),
         ([4, 1, 7, 2] * 5, {"equations.R": "log(-I)"}, "fails at every start"),
         ([4, 1, 7, 2] * 5, {"k": -1}, "dispersion and sigma"),

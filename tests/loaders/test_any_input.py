@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fracfit._errors import FracfitError
+from fracfit._loaders.counts.account import UnaccountedError
 from fracfit._loaders.dataset import Request
 from fracfit._loaders.load import load
 from fracfit._loaders.spec import DataSpec
@@ -49,7 +50,7 @@ def check(raw, kind="flow", **options):
         try:
             data = load(DataSpec(source="a.csv", **options), [Request("new_cases", kind, True)], Path(folder))
         except FracfitError as error:
-            assert str(error).endswith((".", "?"))
+            assert str(error).endswith((".", "?")) and not isinstance(error, UnaccountedError)
             return
     (series,) = (data.series | data.covariates).values()
     assert len(series.values) and np.isfinite(series.values).all()

@@ -48,8 +48,15 @@ def test_the_plot_marks_what_was_left_out(tmp_path):
     assert marked == {
         "read, but probably no report": [9],
         "left out: negative": [4],
-        "left out: zero": [13, 14],
+        "left out: zeros that stand for no report": [13, 14],
         "left out: empty": [6],
     }
     run(str(tmp_path / "a.csv"), "--plot", str(tmp_path / "a.png"))
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_chart_of_deaths_needs_no_series(tmp_path):
+    (tmp_path / "a.csv").write_text("Entity,Code,Week,Weekly mpox deaths\nPeru,PER,2026-W22,9\nPeru,PER,2026-W23,4\n")
+    assert run(str(tmp_path / "a.csv")).stdout == "date,value\n2026-05-31,9\n2026-06-07,4\n"
+    with pytest.raises(FracfitError, match="new_cases"):
+        run(str(tmp_path / "a.csv"), "--series", "new_cases")

@@ -5,6 +5,7 @@ import gzip
 import hashlib
 import threading
 import time
+from contextlib import suppress
 from email.utils import format_datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
@@ -14,6 +15,7 @@ import pytest
 from fracfit._errors import FracfitError
 from fracfit._loaders.fetch import cache, download
 from fracfit._loaders.frames import load_data, load_owid
+from fracfit._loaders.table import reader
 
 BODY = b"country,date,new_cases,code,population\nGhana,2021-03-01,5,GHA,3e7\nGhana,2021-03-02,8,GHA,3e7\n"
 NEWER = BODY.replace(b",8,", b",9,")
@@ -39,7 +41,10 @@ FAILURES = {
     "gzip encoding that ends early": (reply(body=gzip.compress(BODY)[:-9], Content_Encoding="gzip"), "cut off", 1),
     "html": (reply(body=b"\n<!DOCTYPE html>\n<p>1,2\n3,4"), "HTML page", 1),
     "json": (reply(body=b'{"error": 1,\n"code": 2}'), "not a table", 1),
-    "empty": (reply(body=b""), "not a table", 1),
+    "empty": (reply(body=b""), "is empty", 1),
+    "plain text": (reply(body=b"Error 1015\nYou are limited, try again in 30 seconds\nRay 8412\n"), "answer", 1),
+    "a log": (reply(body=b"2026-01-01 error 500\n2026-01-01 error 502\n2026-01-02 error 503\n"), "answer", 1),
+    "fields": (reply(body=b"status,503\nreason,busy\nretry,30\nrequest,8412\n"), "answer", 1),
 }
 
 
@@ -104,7 +109,7 @@ def test_a_failure_is_explained_and_never_cached(server, monkeypatch, tmp_path, 
     assert not [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
 
 
-@pytest.mark.parametrize("failure", ["404", "503", "truncated", "html"])
+@pytest.mark.parametrize("failure", ["404", "503", "truncated", "html", "plain text", "a log", "fields"])
 def test_a_failure_falls_back_on_the_cache_and_says_its_age(server, monkeypatch, failure):
     load_owid("Ghana")
     fail_with(server, monkeypatch, FAILURES[failure][0])
@@ -112,6 +117,24 @@ def test_a_failure_falls_back_on_the_cache_and_says_its_age(server, monkeypatch,
     frame = load_owid("Ghana")
     assert frame.value.tolist() == [5, 8]
     assert "3 days old" in frame.attrs["warnings"][0]
+    assert load_owid("Ghana", offline=True).value.tolist() == [5, 8]
+
+
+@pytest.mark.parametrize("start", [b"HTTP/1.1 200 OK\r\nX-Slow: ", b"HTTP/1.1 200 OK\r\n\r\n"], ids=["head", "body"])
+def test_a_download_that_trickles_ends_at_its_deadline(server, monkeypatch, tmp_path, start):
+    def trickle(self):
+        with suppress(OSError):
+            self.wfile.write(start)
+            while not server.finished.wait(0.02):
+                self.wfile.write(b"1")
+
+    monkeypatch.setattr(Handler, "do_GET", trickle)
+    monkeypatch.setattr(download, "DEADLINE_SECONDS", 0.3)
+    began = time.monotonic()
+    with pytest.raises(FracfitError, match=r"deadline.* 0\.3 "):
+        load_owid("Ghana")
+    assert time.monotonic() - began < 5
+    assert not [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
 
 
 def test_retry_after_is_honoured_as_seconds_and_as_a_date(server):
@@ -147,6 +170,15 @@ def test_a_place_is_found_by_its_code_and_mpox_is_not_credited_as_coronavirus(se
     facts = load_data(server.url, country="shn").attrs
     assert facts["country"] == "St Elsewhere"
     assert "Our World in Data" in facts["credit"] and "coronavirus" not in facts["credit"]
+
+
+def test_a_large_download_is_judged_by_its_first_rows(server, monkeypatch):
+    monkeypatch.setattr(reader, "LARGE_BYTES", 300)
+    others = "".join(f"Town {town},2021-03-0{day},{day},T{town},1e3\n" for town in range(30) for day in (1, 2))
+    server.replies[:] = [reply(body=BODY + others.encode()), reply(body=b"The service is down, code 503\n" * 40)]
+    first, second = load_owid("Ghana"), load_owid("Ghana", refresh=True)
+    assert first.value.tolist() == second.value.tolist() == [5, 8]
+    assert [warning.code for warning in second.attrs["warnings"]] == ["stale_download"]
 
 
 def test_refresh_sends_the_etag(server):

@@ -98,12 +98,15 @@ def test_week_numbers(read):
         read(csv(week=[50, 51, 52, 1, 2, 3], cases=WEEKS))
 
 
-def test_an_unlabelled_rate_is_questioned(read):
-    assert "may be a rate" in read(csv(date=DAYS, World=1, Peru=NEW / 32), country="Peru").attrs["warnings"][0]
+def test_an_unlabelled_rate_is_stopped(read):
+    text = csv(date=DAYS, World=1, Peru=NEW / 32)
+    with pytest.raises(FracfitError, match="`per"):
+        read(text, country="Peru")
+    assert read(text, country="Peru", per=1e6, population=32e6).value.tolist() == NEW.tolist()
 
 
 def test_regions_can_be_chosen_or_summed(read):
-    text = "date,region,cases\n2021-03-01,East,1\n2021-03-01,West,2\n2021-03-02,East,4\n2021-03-02,West,8"
+    text = "date,region,new_cases\n2021-03-01,East,1\n2021-03-01,West,2\n2021-03-02,East,4\n2021-03-02,West,8"
     assert read(text, country="west").value.tolist() == [2, 8]
     assert read(text, duplicates="sum").value.tolist() == [3, 12]
 

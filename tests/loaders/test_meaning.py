@@ -59,11 +59,15 @@ def test_a_gap_in_totals_gives_one_longer_interval():
 def test_a_rolling_window_is_refused_as_counts(header, values):
     with pytest.raises(FracfitError, match="rolling 7-day"):
         fit_data(values.round(3), header=header)
-    assert "rolling 7-day" in fit_data(values.round(3), header=header, counts=False)[1]
+    if header != "cases":  # which asks for counts, and not for the window itself
+        assert "rolling 7-day" in fit_data(values.round(3), header=header, counts=False)[1]
 
 
-def test_an_unlabelled_rolling_sum_is_noticed():
-    assert "rolling 7-day" in fit_data(ROLLING)[1]
+def test_an_unlabelled_rolling_sum_is_stopped():
+    with pytest.raises(FracfitError, match="`rolling"):
+        fit_data(ROLLING)
+    rows, _ = fit_data(ROLLING, rolling="sum", interval="week", start="2021-03-01")
+    assert values_of(rows) == WAVE.reshape(-1, 7).sum(axis=1).tolist()
 
 
 @pytest.mark.parametrize(("header", "values"), [("weekly_cases", ROLLING), ("new_cases_smoothed", ROLLING / 7)])
@@ -138,8 +142,9 @@ def test_a_covariate_has_a_value_for_every_day():
     assert rows == [(day, day + 1, value) for day, value in enumerate([1.5, 1.5, 1.5, -2, -2, 4, 4, 4])]
 
 
-@pytest.mark.parametrize("header", ["new_cases", "cases"])
 @pytest.mark.parametrize("growth", [0.05, 0.3, 0.8])
-def test_a_models_smooth_growth_is_not_taken_for_totals(header, growth):
+def test_a_models_smooth_growth_is_not_taken_for_totals(growth):
     counts = np.round(np.exp(growth * T[:25] - growth * T[:25] ** 2 / 200) * 30)
-    assert values_of(fit_data(counts, header=header)[0]) == list(counts)
+    assert values_of(fit_data(counts)[0]) == list(counts)
+    with pytest.raises(FracfitError, match="`cumulative"):
+        fit_data(counts, header="cases")

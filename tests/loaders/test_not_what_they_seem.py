@@ -103,7 +103,9 @@ def test_a_total_that_includes_cases_of_unknown_age():
     table.loc[table.Gruppe == "x", "new_cases"] = truth + truth // 100
     assert load_data(table, duplicates="sum").value.tolist() == (truth + truth // 100).tolist()
     table.loc[table.Gruppe == "x", "new_cases"] = truth + truth // 15
-    assert codes(load_data(table, duplicates="sum")) == ["may_be_a_total"]
+    with pytest.raises(FracfitError, match="`duplicates"):
+        load_data(table, duplicates="sum")
+    assert load_data(table, duplicates="add").value.tolist() == (2 * truth + truth // 15).tolist()
     assert load_data(table.replace("x", "Total"), duplicates="sum").value.tolist() == (truth + truth // 15).tolist()
 
 

@@ -17,6 +17,7 @@ TABLES = Path(__file__).parent / "tables"
 WAVE = [11, 18, 26, 41, 63, 80, 72, 55, 37, 22, 15, 9]
 YEARS = [310, 420, 385, 290, 150, 175, 90, 60]
 MONTHS = pd.date_range("2019-09-01", periods=12, freq="MS")
+TOTALS, NEW = {"cumulative": True}, {"cumulative": False}
 DAYS = pd.date_range("2021-03-01", periods=12)
 
 
@@ -36,10 +37,15 @@ def dates(frame):
     ("name", "options", "first", "values"),
     [
         ("totals_with_corrections", {}, "2021-03-02", [6, 11, 9, 17, 25, 22, 38, 41, 57, 49, 66, 72, 81]),
-        ("sitrep_totals", column("Cases_Northland"), "2019-04-16", [7, 12, 25, 29, 46, 21, 91]),
-        ("sitrep_totals", {"country": "Northland"}, "2019-04-16", [7, 12, 25, 29, 46, 21, 91]),
-        ("unknown_place_column", {"country": "Nordkreis"}, "2021-03-01", [3, 7, 5, 12, 9, 14]),
-        ("unknown_place_column", {"country": "nordkreis", "duplicates": "sum"}, "2021-03-01", [3, 7, 5, 12, 9, 14]),
+        ("sitrep_totals", column("Cases_Northland") | TOTALS, "2019-04-16", [7, 12, 25, 29, 46, 21, 91]),
+        ("sitrep_totals", {"country": "Northland"} | TOTALS, "2019-04-16", [7, 12, 25, 29, 46, 21, 91]),
+        ("unknown_place_column", {"country": "Nordkreis"} | NEW, "2021-03-01", [3, 7, 5, 12, 9, 14]),
+        (
+            "unknown_place_column",
+            {"country": "nordkreis", "duplicates": "sum"} | NEW,
+            "2021-03-01",
+            [3, 7, 5, 12, 9, 14],
+        ),
         ("jhu_us_confirmed", {"country": "Northland"}, "2020-03-13", [0, 3, 3, 7, 6, 9]),
         ("jhu_us_confirmed", {"country": "Elm, Northland"}, "2020-03-13", [0, 2, 1, 4, 2, 6]),
         ("epiweek_packed", {}, "2022-11-26", WAVE),
@@ -63,6 +69,7 @@ def test_tables_are_read(name, options, first, values):
     ("name", "options", "message"),
     [
         ("totals_still_growing", {}, "`cumulative = true`"),
+        ("sitrep_totals", {"country": "Northland"}, "`cumulative = true`"),
         ("jhu_resaved_confirmed", {}, "'2002/1/20'"),
         ("line_list", {}, "--line-list"),
         ("line_list", {"line_list": True, "series": "total_cases"}, "gives new counts"),
@@ -92,7 +99,8 @@ def test_a_column_is_decided_once_for_all_its_places(read):
     large = pd.DataFrame({"date": days, "state": "Ash", "cases": np.random.default_rng(0).poisson(50, 60).cumsum()})
     small = pd.DataFrame({"date": days[:4], "state": "Elm", "cases": [1, 3, 4, 9]})
     assert read(pd.concat([small, large]).to_csv(index=False), country="Elm").value.tolist() == [2, 1, 5]
-    assert read(small.to_csv(index=False), country="Elm").value.tolist() == [1, 3, 4, 9]
+    with pytest.raises(FracfitError, match="`cumulative"):
+        read(small.to_csv(index=False), country="Elm")
 
 
 def test_places_are_not_confused(read):
@@ -144,7 +152,7 @@ def test_years_have_their_true_lengths(read, text):
 
 @pytest.mark.parametrize(("year", "last"), [(2014, "2015-01-03"), (2015, "2016-01-03")], ids=["cdc", "iso"])
 def test_a_53rd_week_shows_the_numbering(read, year, last):
-    frame = read(csv(year=[year] * 3 + [year + 1], week=[51, 52, 53, 1], cases=[5, 9, 4, 6]))
+    frame = read(csv(year=[year] * 3 + [year + 1], week=[51, 52, 53, 1], new_cases=[5, 9, 4, 6]))
     assert (dates(frame)[2], frame.attrs["days"], frame.attrs["warnings"]) == (last, [7] * 4, [])
     with pytest.raises(FracfitError, match="2018 has no week 53"):
         read(csv(year=2018, week=[52, 53], cases=[5, 9]))
@@ -268,6 +276,7 @@ def test_a_weeks_sum_does_not_hide_lost_days(read, catch_up):
     cases[15:20], cases[20] = 0, cases[20] + catch_up
     frame = read(csv(date=pd.date_range("2021-03-01", periods=35), cases=cases), interval="week")
     assert any("2021-03-16 to 2021-03-20" in warning for warning in frame.attrs["warnings"]) == (not catch_up)
+    assert len(frame) == (5 if catch_up else 4)
 
 
 def test_the_week_of_each_years_peak_is_not_the_time(read):

@@ -53,7 +53,7 @@ def epidemic(rng, rows):
 
 @pytest.mark.parametrize("as_totals", [False, True], ids=["counts", "totals"])
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_a_series_is_right_or_questioned(read, layout, as_totals):
+def test_a_series_is_right_or_stopped(read, layout, as_totals):
     rng, (frequency, write), right = np.random.default_rng([as_totals, *layout.encode()]), LAYOUTS[layout], 0
     for _ in range(6):
         days = pd.date_range("2020-10-01", periods=rng.integers(16, 70), freq=frequency)
@@ -70,6 +70,6 @@ def test_a_series_is_right_or_questioned(read, layout, as_totals):
             for end, length in zip(frame.date, lengths, strict=True)
         ]
         is_right = frame.value.tolist() == truth and len(frame) > 0.7 * len(days)
-        assert is_right or any("cumulative" in warning for warning in frame.attrs["warnings"])
+        assert is_right
         right += is_right
     assert right >= (3 if as_totals else 6)

@@ -258,6 +258,15 @@ class TestLargeFiles:
         with pytest.raises(FracfitError, match="Did you mean 'Cusco'"):
             read(text, country="Cuzco")
 
+    def test_a_place_that_is_named_once(self, read):
+        rows = [
+            f"{f'Town {town}' if day == DATES[0] else ''},{day},{count + town}\n"
+            for town in range(90)
+            for day, count in zip(DATES, COUNTS, strict=True)
+        ]
+        frame = read("city,date,new_cases\n" + "".join(rows), country="Town 88")
+        assert frame.value.tolist() == [count + 88 for count in COUNTS]
+
     def test_the_extract_is_reused_until_the_file_changes(self, read, tmp_path):
         first = read(self.TEXT, country="Niger")
         (store,) = (tmp_path / "cache" / "extracts").iterdir()

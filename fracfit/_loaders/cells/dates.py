@@ -84,11 +84,7 @@ def _settled(texts: list[str], readings: dict[str, list[int | None]], where: str
         raise FracfitError(
             _ambiguity(texts, dict([(order, days), next(one for one in rivals if one[1] != days)]), where)
         )
-    log.warn(
-        "order_of_dates",
-        f"{where}: the dates were read {_ORDERS[daily]}, which makes them consecutive days.",
-        "If they are a month apart, set " + option("date_format", '"mdy"' if daily == "dmy" else '"dmy"') + ".",
-    )
+    log.note(f"{where}: the dates were read {_ORDERS[daily]}, which alone makes them consecutive days.")
     return best[daily]
 
 

@@ -28,9 +28,9 @@ WEEK_NAME = re.compile(
 MONTH_NAME = re.compile(rf"{_KIND}(year ?)?months?( number| name)?|mes|mese|mois|monat")
 YEAR_NAME = re.compile(rf"{_KIND}(year|yr)|ano|anno|annee|(melde)?jahr")
 _UNIT_WORDS = {  # in a longer header, or in a language that the names above lack
-    "year": r"\w*(year|jahr|jaar)|yr|an|ano|anio|anno|annee|a?ar|rok|vuosi|tahun|год|年"
+    "year": r"\w*(year|jahr|jaar)|yr|yyyy|an|ano|anio|anno|annee|a?ar|rok|vuosi|tahun|год|年"
     r"|anul|ev|leto|godina|aasta|metai|gads|y\u0131l|\u03b5\u03c4\u03bf\u03c3|година|рік",
-    "month": r"\w*(month|monat|maand)|mo|mes|mese|mois|man[ae]d|miesiac|bulan|месяц|月|kuukausi|mesic|mesiac|honap",
+    "month": r"\w*(month|monat|maand)|mo|mm|mes|mese|mois|man[ae]d|miesiac|bulan|месяц|月|kuukausi|mesic|mesiac|honap",
     "week": r"(\w*(week|wochen?|veck[ao]r?|viikko|viikon)|u[gk]e)(nr|no|num\w*)?|wk|kw|se|sem|semana|semaine|settimana"
     r"|setmana|tydzien|tygodnia|tyz?den|tjedan|teden|saptamana|^het$|nadal|savaite|nedelj?a|hafta|vika|minggu"
     r"|εβδομαδα|неделя|седмица|тиждень|週|周",

@@ -17,6 +17,7 @@ _REGION_HEADERS = ("region", "state", "province", "area", "area name", "areaname
 _PART_HEADERS = ("province state", "adm 1 name", "admin2", "adm 2 name")  # never a table's main place
 _CODE_FIRST = re.compile(r"([A-Z]{0,3}\d[\dA-Z.]*(?=[ :_-])|[A-Z]{2,3}(?= ?:| -))[ :_-]+([^\W\d].+)")
 _CODE_LAST = re.compile(r"([^\W\d].+?)(?: ?[(\[]| - )([A-Z]{0,3}\d[\dA-Z.]*|[A-Z]{2,3})[)\]]?")
+_WITH_STATE = re.compile(r"([^,]+), ?[^,]+(?:,.+)?")
 _ALIASES = {
     "BOL": "Bolivia",
     "BRN": "Brunei",
@@ -62,6 +63,10 @@ def place_columns(header: Sequence[str]) -> list[int]:
     return [names.index(name) for name in _COUNTRY_HEADERS + _REGION_HEADERS + _PART_HEADERS if name in names]
 
 
+def is_part(header: str) -> bool:
+    return words(header) in _PART_HEADERS
+
+
 def is_regional(header: str) -> bool:
     return words(header) in _REGION_HEADERS
 
@@ -72,8 +77,8 @@ def is_country(header: str) -> bool:
 
 
 def code_and_name(place: str) -> tuple[str, ...]:
-    """The two parts of '110001 Northland', 'AT: Austria' or 'Northland (N1)'; nothing for a plain name."""
-    found = _CODE_FIRST.fullmatch(place) or _CODE_LAST.fullmatch(place)
+    """The two parts of '110001 Northland', 'AT: Austria' or 'Northland (N1)'; and the first of 'Cook, Illinois'."""
+    found = _CODE_FIRST.fullmatch(place) or _CODE_LAST.fullmatch(place) or _WITH_STATE.fullmatch(place)
     return found.groups() if found else ()
 
 
@@ -119,6 +124,9 @@ def no_such_place(wanted: str, places: Sequence[str], name: str) -> str:
 
 @lru_cache(1 << 14)
 def _key(name: str) -> str:
+    """A spreadsheet drops a code's leading zeros, so 07411 is 7411."""
+    if name.isdecimal():
+        return name.lstrip("0") or "0"
     plain = {"st": "saint", "the": "", "and": ""}
     return "".join(plain.get(word, word) for word in words(name).split())
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from fracfit._errors import FracfitError
 from fracfit._loaders.cells.months import months_later
-from fracfit._loaders.counts.convert import Reading
 from fracfit._loaders.counts.omissions import entries
+from fracfit._loaders.counts.reading import Reading
 from fracfit._loaders.counts.spans import Spans, Window
 from fracfit._loaders.log import listing, plural
 
@@ -53,7 +53,7 @@ def binned(spans: Spans, interval: str, window: Window, reading: Reading) -> Spa
             f"{reading.name}: negative corrections stay in their {interval}'s sum: {entries(netted, window)}.",
             dates=window.dates(netted),
         )
-    return sums[whole]
+    return reading.without(sums, ~whole, f"in an incomplete {interval}")
 
 
 def _covered(spans: Spans, edges: np.ndarray) -> np.ndarray:

@@ -9,12 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fracfit._loaders.cells.months import months_apart, months_later, months_name
-from fracfit._loaders.counts.spans import Spans, Window
-from fracfit._loaders.counts.totals import Values
+from fracfit._loaders.counts.reading import Reading
+from fracfit._loaders.counts.spans import Mask, Spans, Values
 from fracfit._loaders.log import Log, plural
 from fracfit._loaders.spec import option
 
-_LONGEST_SILENCE = 14
+PADDING = "between weekly reports"
 MISSING_ZERO = option("missing", '"zero"')
 
 
@@ -58,8 +58,9 @@ def at_month_ends(totals: pd.Series, dated_by: str | None, name: str, log: Log) 
     return totals.set_axis([months_later(day, months) - 1 for day in days])
 
 
-def reported(values: pd.Series, name: str, log: Log) -> Spans:
+def reported(values: pd.Series, reading: Reading) -> Spans:
     """Counts at the cadence of their rows: daily, every so many days, or irregular."""
+    name, log = reading.name, reading.log
     rows = on_their_days(values)
     gaps = np.diff(rows.last)
     if not len(gaps) or np.mean(gaps == 1) >= 0.6 or _switches(gaps):
@@ -76,7 +77,8 @@ def reported(values: pd.Series, name: str, log: Log) -> Spans:
         'are unknown, set `interval = "day"`.',
         series=name,
     )
-    return Spans(rows.last[:-1] + 1, rows.last[1:], rows.values[1:])
+    later = reading.without(rows, rows.last == rows.last[0], "the first of irregular rows")
+    return replace(later, first=rows.last[:-1] + 1)
 
 
 def at_their_step(values: pd.Series) -> Spans:
@@ -109,12 +111,11 @@ def differenced(totals: pd.Series) -> Spans:
     return rises
 
 
-def unpadded(spans: Spans, whole_first_week: bool) -> Spans:
+def unpadded(spans: Spans, padding: Mask, whole_first_week: bool) -> Spans:
     """Weekly totals padded with zeros become weeks. Stretches of true daily counts stay as they are."""
-    closes = ~padding(spans)
-    if closes.all():
+    if not padding.any():
         return spans
-    weeks = spans.joined(closes)
+    weeks = spans.joined(~padding)
     if not whole_first_week or weeks.lengths[0] == 7 or weeks.lengths[1] != 7:
         return weeks
     return replace(weeks, first=np.r_[weeks.last[0] - 6, weeks.first[1:]])
@@ -136,23 +137,6 @@ def padding(spans: Spans) -> NDArray[np.bool_]:
         ):  # off the usual weekday
             found[last : late[-1]] = np.nan_to_num(spans.values[last : late[-1]]) == 0
     return found
-
-
-def caught_up(spans: Spans, window: Window, name: str, log: Log) -> Spans:
-    """Each silence (zeros, empty cells, missing rows) of up to two weeks, or two longer periods, is joined to the
-    report that ends it."""
-    first, closes, merged = spans.first.copy(), np.ones(len(spans), bool), 0
-    reports = np.flatnonzero(np.nan_to_num(spans.values) != 0)
-    for before, after in pairwise(reports):
-        longest = max(_LONGEST_SILENCE, 2 * (spans.last[after] - spans.first[after] + 2) * (spans.lengths[after] > 7))
-        if 0 < spans.first[after] - spans.last[before] - 1 <= longest and spans.values[after] > 0:
-            closes[before + 1 : after] = False
-            first[after] = spans.last[before] + 1
-            merged += bool(window.first <= first[after] and spans.last[after] <= window.last)
-    if merged:
-        times = plural(merged, "time")
-        log.note(f"{name}: days without a report were merged with the catch-up day after them, {times}.")
-    return replace(spans, first=first)[closes]
 
 
 def _switches(gaps: NDArray[np.int64]) -> bool:
@@ -186,20 +170,3 @@ def weekly_runs(days: NDArray[np.int64], values: Values) -> list[tuple[int, int]
         for run in runs
         if len(run) >= 9 or (len(run) >= least and np.median(values[run]) >= 5 and np.median(np.diff(days[run])) == 7)
     ]
-
-
-def catch_up_days(daily: pd.Series) -> int:
-    """How many reports follow a silence amid counts of ten or more; 0 if chance explains the silences.
-
-    It does not when zeros far outnumber the counts of 1 to 3, or when the reports after them rank high among the
-    eight nearest: without catching up, that rank is uniform.
-    """
-    reports = daily[daily > 0].iloc[1:]
-    nearby = pd.concat([reports.shift(lag) for lag in range(-4, 5) if lag], axis=1)
-    before, busy = daily.shift().loc[reports.index], nearby.median(axis=1) >= 10
-    after = busy & (before.fillna(0) == 0)
-    if after.sum() < 4:
-        return 0
-    ranks = (nearby.lt(reports, axis=0).sum(axis=1) / nearby.count(axis=1))[after]
-    many_zeros = (busy & (before == 0)).sum() >= 4 + 4 * (busy & (reports <= 3)).sum()
-    return int(after.sum()) if many_zeros or (ranks.mean() - 0.5) * np.sqrt(12 * len(ranks)) > 3 else 0

@@ -11,20 +11,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fracfit._loaders.counts.totals import Values
+from fracfit._loaders.counts.spans import Mask, Spans, Values
 from fracfit._loaders.dataset import Series
 
-Mask = NDArray[np.bool_]
 _UNLIKELY, _IMPOSSIBLE = np.log([1e-4, 1e-7])  # final zeros are dropped, not merged, so they need the stronger case
 _NEAREST = 5  # reports on each side of a run
 _LEAST_NOISE = 12.0  # the largest k: real counts are never as regular as Poisson's
+_MOST_OF_ONE = 3.0  # the log of the odds that one report can give, which may be a backlog
 _FADING = 0.5  # beyond the last report, each mean is at most this share of the one before
+_FADING_IF_FILLED, _LONG = 0.9, 14  # the same, in a file that is known to write 0 for no report, past so many days
 
 
-def unreported(series: Series, doubtful: bool = False) -> Mask:
+def unreported(series: Series, doubtful: bool = False, filled: bool = False) -> Mask:
     """Which values of a flow are zeros that the counts around them make impossible. Those before any count are not.
 
-    `doubtful` asks no more evidence of one or two final zeros than of any others.
+    `doubtful` asks no more evidence of one or two final zeros than of any others. `filled` says that the publisher
+    writes 0 for no report, so that a long run of zeros is true only if the counts were already fading.
     """
     found = np.zeros(len(series.values), bool)
     if series.kind != "flow" or np.count_nonzero(series.values > 0) < 3:
@@ -35,7 +37,10 @@ def unreported(series: Series, doubtful: bool = False) -> Mask:
         run = slice(reports.rows[last] + 1, stops[last])
         days = (series.end - series.begin)[run]
         limit = _IMPOSSIBLE if run.stop == len(found) and not (doubtful and len(days) <= 2) else _UNLIKELY
-        found[run] = min(reports.log_chance(means) for means in reports.expected(last, days)) < limit
+        fading = _FADING
+        if filled and days.sum() > _LONG:
+            limit, fading = _UNLIKELY, _FADING_IF_FILLED
+        found[run] = min(reports.log_chance(means) for means in reports.expected(last, days, fading)) < limit
     return found & (series.values == 0)
 
 
@@ -48,6 +53,21 @@ def merged_with_next(series: Series, mask: Mask) -> Series:
     for row in np.flatnonzero(mask[:-1] & (series.end[:-1] == series.begin[1:])):
         begin[row + 1] = begin[row]
     return replace(series, begin=begin[~mask], end=series.end[~mask], values=series.values[~mask])
+
+
+def for_catching_up(reports: Spans, rows: NDArray[np.intp], silent: NDArray[np.int64]) -> Values:
+    """The log of the odds that each of some reports counts the `silent` days before it too, and not only its own."""
+    others = np.setdiff1d(np.arange(len(reports)), rows)
+    if not len(others):
+        return np.zeros(len(rows))
+    nearest = np.searchsorted(others, rows)[:, None] + np.arange(-_NEAREST, _NEAREST)
+    rates = np.r_[(reports.values / reports.lengths)[others], np.nan]
+    rate = np.nanmedian(rates[np.where((nearest >= 0) & (nearest < len(others)), nearest, -1)], axis=1).clip(0.1)
+    means = rate * np.array([reports.lengths[rows] + silent, reports.lengths[rows]])
+    usual = reports[others][reports.values[others] > 0]
+    size = _size(usual.values, usual.values / usual.lengths) if len(usual) >= 3 else _LEAST_NOISE
+    chances = -reports.values[rows] * np.log1p(size / means) - size * np.log1p(means / size)
+    return np.clip(chances[0] - chances[1], -_MOST_OF_ONE, _MOST_OF_ONE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +87,15 @@ class _Reports:
         rates = counts / np.r_[days[rows[0]], np.diff(np.cumsum(days)[rows])]
         return cls(rows, rates, _LEAST_NOISE if _has_spare_zeros(rows, counts) else _size(counts, rates))
 
-    def expected(self, last: int, days: NDArray[np.int64]) -> list[Values]:
+    def expected(self, last: int, days: NDArray[np.int64], fading: float) -> list[Values]:
         """Low means for the zeros after report `last`: from the reports before them, and from those on both sides."""
         before, after = self.rates[: last + 1][-_NEAREST:], self.rates[last + 1 :][:_NEAREST]
         rate, ratio = _trend(before) if len(before) >= 3 else (0.0, 1.0)
-        means = [days * rate * min(ratio, _FADING) ** np.arange(1.0, len(days) + 1)]
+        means = [days * rate * min(ratio, fading) ** np.arange(1.0, len(days) + 1)]
         if len(after) and len(before) + len(after) >= 4:
             level = min(_level(before[::-1]), _level(after))
             steps = np.arange(len(days))
-            means.append(days * level * _FADING ** np.minimum(steps, steps[::-1]))
+            means.append(days * level * fading ** np.minimum(steps, steps[::-1]))
         return means
 
     def log_chance(self, means: Values) -> float:

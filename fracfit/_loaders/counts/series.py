@@ -6,38 +6,31 @@ import numpy as np
 
 from fracfit._errors import FracfitError
 from fracfit._loaders.counts.bins import SHORTEST, bin_edges, binned
-from fracfit._loaders.counts.cadence import caught_up
-from fracfit._loaders.counts.convert import Reading
-from fracfit._loaders.counts.missed import (
-    may_hide_missing_reports,
-    suggest_merging,
-    warn_of_lost_days,
-    warn_of_missing_reports,
-    without_final_zeros,
-)
-from fracfit._loaders.counts.missing_reports import unreported
-from fracfit._loaders.counts.omissions import list_missing_rows, within, without_empty, without_negatives
+from fracfit._loaders.counts.cadence import MISSING_ZERO
+from fracfit._loaders.counts.omissions import MERGE, list_missing_rows, within, without_empty, without_negatives
+from fracfit._loaders.counts.reading import Reading
+from fracfit._loaders.counts.silences import caught_up, warn_of_missing_reports, without_lost_reports
 from fracfit._loaders.counts.spans import Spans, Window
 from fracfit._loaders.dataset import Kind, Series
 from fracfit._loaders.log import listing, plural
 from fracfit._loaders.spec import option
 
 
-def observed(spans: Spans, window: Window, reading: Reading) -> Series:
-    """A flow or a level inside the window, on the model's clock."""
-    kind = reading.request.kind
-    kept = (_flow if kind == "flow" else _level)(spans, window, reading)
+def inside(spans: Spans, window: Window, reading: Reading) -> Spans:
+    """The values of a flow or a level that are observed in the window."""
+    kept = (_flow if reading.request.kind == "flow" else _level)(spans, window, reading)
     if reading.request.counts or not window.measured:  # a voltage or a strain may be negative
         kept = without_negatives(kept, window, reading)
     if not len(kept):
         raise FracfitError(_nothing_left(spans, window, reading))
-    _warn_of_fractions(kept, reading)
-    series = _on_the_clock(kept, window, kind)
-    if reading.margins:
-        series = _with_ranges(series, kept, window, reading)
-    if may_hide_missing_reports(reading):
-        warn_of_missing_reports(kept, unreported(series, doubtful=True), window, reading)
-    return series
+    return kept
+
+
+def observed(kept: Spans, window: Window, reading: Reading) -> Series:
+    """Those values on the model's clock."""
+    series = _on_the_clock(kept, window, reading.request.kind)
+    warn_of_missing_reports(kept, series, window, reading)
+    return _with_ranges(series, kept, window, reading) if reading.margins else series
 
 
 def _with_ranges(series: Series, spans: Spans, window: Window, reading: Reading) -> Series:
@@ -66,7 +59,7 @@ def _on_the_clock(spans: Spans, window: Window, kind: Kind) -> Series:
 
 def covariate(spans: Spans, window: Window, reading: Reading) -> Series:
     """A value for every day: the last one known, or with `interpolate` a line between two. Before any, the first."""
-    known = spans[~np.isnan(spans.values)]
+    known = spans.known
     if known.last[0] > window.last or known.last[-1] < window.first:
         raise FracfitError(_nothing_left(spans, window, reading))
     days = np.arange(window.first, window.last + 1)
@@ -91,49 +84,31 @@ def covariate(spans: Spans, window: Window, reading: Reading) -> Series:
 def _flow(spans: Spans, window: Window, reading: Reading) -> Spans:
     interval = reading.spec.interval
     if len(spans) > 1 and np.all(spans.first[1:] <= spans.last[:-1]):  # a rolling week on every day
-        spans = spans[(spans.last - window.first) % 7 == 6]
+        is_last = (spans.last - window.first) % 7 == 6
+        reading.left_out.append(("not the last day of a week", replace(spans, first=spans.last)[~is_last]))
+        spans = spans[is_last]
     if interval == "day":
         _require_daily(spans[(spans.last >= window.first) & (spans.last <= window.last)], reading)
-    spans = without_final_zeros(spans, window, reading)
-    if reading.spec.merge_catch_up:
-        spans = caught_up(spans, window, reading.name, reading.log)
-    inside = within(spans, window, reading)
-    list_missing_rows(inside, window, reading)
-    kept = without_empty(inside, window, reading)
-    if interval in SHORTEST:
-        if interval == "week" and may_hide_missing_reports(reading):
-            warn_of_lost_days(kept, window, reading)
-        return binned(kept, interval, window, reading)
-    if reading.spec.merge_catch_up is None:
-        suggest_merging(kept, window, reading)
-    return kept
+    spans = caught_up(spans, window, reading)
+    list_missing_rows(spans, window, reading)
+    spans = without_lost_reports(spans, window, reading)
+    kept = without_empty(within(spans, window, reading), window, reading)
+    return binned(kept, interval, window, reading) if interval in SHORTEST else kept
 
 
 def _level(spans: Spans, window: Window, reading: Reading) -> Spans:
     interval = reading.spec.interval
-    inside = spans[((spans.last > window.origin) | (spans.last == window.initial)) & (spans.last <= window.last)]
-    known = inside.last[~np.isnan(inside.values)]
+    rows = spans[((spans.last > window.origin) | (spans.last == window.initial)) & (spans.last <= window.last)]
+    known = rows.known.last
     if interval not in SHORTEST or (len(known) > 1 and np.median(np.diff(known)) >= SHORTEST[interval]):
-        return without_empty(inside, window, reading)
+        return without_empty(rows, window, reading)
     reading.log.note(
         f"{reading.name}: a level, read on the last day of each {interval} from {window.day(window.first)}."
     )
     edges = bin_edges(interval, window)
-    ends = without_empty(inside[np.isin(inside.last + 1, edges) | (inside.last == window.initial)], window, reading)
+    is_last = np.isin(rows.last + 1, edges) | (rows.last == window.initial)
+    ends = without_empty(reading.without(rows, ~is_last, f"not the last day of a {interval}"), window, reading)
     return replace(ends, first=edges[(np.searchsorted(edges, ends.last, "right") - 1).clip(0)])
-
-
-def _warn_of_fractions(spans: Spans, reading: Reading) -> None:
-    has = reading.column.meaning
-    unlabelled = reading.column.by_place and not has.subject and not has.per
-    if (reading.request.counts or unlabelled) and np.any(spans.values != spans.values.round()):
-        reading.warn(
-            "fractional_counts",
-            f"{reading.label} has fractions, so it may be a rate or smoothed, not counts.",
-            "A rate becomes counts if "
-            f"{'the file' if unlabelled else 'its column'} is named like new_cases_per_million and "
-            "`population` is set.",
-        )
 
 
 def _require_daily(spans: Spans, reading: Reading) -> None:
@@ -145,14 +120,16 @@ def _require_daily(spans: Spans, reading: Reading) -> None:
 
 
 def _nothing_left(spans: Spans, window: Window, reading: Reading) -> str:
-    known = spans[~np.isnan(spans.values)]
+    known = spans.known
     if not len(known):
         return f"{reading.label} has too few rows to give a count. It needs at least two."
-    inside = known[(known.last >= window.first) & (known.last <= window.last)]
+    shown = known[(known.last >= window.first) & (known.last <= window.last)]
     extent = f"Its values run from {window.stretch(known.first[0], known.last[-1])}; choose `start` and `end` there."
-    if not len(inside):
+    if not len(shown):
         return f"{reading.label} has no value from {window}. {extent}"
-    if (inside.values < 0).all():
+    if (shown.values < 0).all():
         return f"{reading.label} has only negative values from {window}, and those are left out. Check the column."
+    gaps = f" If days without a count had no cases, set {MISSING_ZERO}; if the next count includes them, {MERGE}."
+    gaps = gaps if np.any(shown.first[1:] > shown.last[:-1] + 1) else ""
     unit = reading.spec.interval or "interval"
-    return f"{reading.label} has no whole {unit} from {window}. Widen the window, or remove `interval`."
+    return f"{reading.label} has no whole {unit} from {window}. Widen the window, or remove `interval`.{gaps}"

@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from fracfit._loaders.log import day_name, listing
 
+Values = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
 
 @dataclass(frozen=True, eq=False)
 class Spans:
@@ -28,6 +31,11 @@ class Spans:
     @property
     def lengths(self) -> NDArray[np.int64]:
         return self.last - self.first + 1
+
+    @property
+    def known(self) -> "Spans":
+        """Those that are not empty."""
+        return self[~np.isnan(self.values)]
 
     def joined(self, closes: NDArray[np.bool_]) -> "Spans":
         """Each value not marked in `closes` is a silent day: the next marked one covers it."""

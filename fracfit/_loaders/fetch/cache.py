@@ -5,7 +5,7 @@ import hashlib
 import json
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -40,8 +40,11 @@ class Copy:
 
 
 @contextmanager
-def fetched(url: str, spec: DataSpec, log: Log) -> Iterator[Copy]:
-    """The file at an address: from the cache if it is fresh, else from the server, else from the cache."""
+def fetched(url: str, spec: DataSpec, log: Log, check: Callable[[Path], None]) -> Iterator[Copy]:
+    """The file at an address: from the cache if it is fresh, else from the server, else from the cache.
+
+    A download counts only if it passes `check`.
+    """
     path = cache_folder() / "downloads" / hashlib.sha256(url.encode(errors="replace")).hexdigest()[:32]
     cached = _cached(path)
     if cached and (spec.offline or (not spec.refresh and 0 <= time.time() - cached.checked < FRESH_SECONDS)):
@@ -53,7 +56,7 @@ def fetched(url: str, spec: DataSpec, log: Log) -> Iterator[Copy]:
             f"Run once with the network. {_WAY_OUT}"
         )
     elif _is_writable(path.parent):
-        yield _updated(url, path, cached.validators if cached else Validators(), cached, log)
+        yield _updated(url, path, cached.validators if cached else Validators(), cached, log, check)
     else:
         log.warn(
             "cache_not_writable",
@@ -61,7 +64,7 @@ def fetched(url: str, spec: DataSpec, log: Log) -> Iterator[Copy]:
             "Set FRACFIT_CACHE_DIR to another.",
         )
         with tempfile.TemporaryDirectory() as scratch:
-            yield _updated(url, Path(scratch) / path.name, Validators(), cached, log)
+            yield _updated(url, Path(scratch) / path.name, Validators(), cached, log, check)
 
 
 def public(url: str) -> str:
@@ -70,9 +73,11 @@ def public(url: str) -> str:
     return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
 
 
-def _updated(url: str, path: Path, known: Validators, cached: Copy | None, log: Log) -> Copy:
+def _updated(
+    url: str, path: Path, known: Validators, cached: Copy | None, log: Log, check: Callable[[Path], None]
+) -> Copy:
     try:
-        return _recorded(Copy(path, time.time(), download(url, path, known)))
+        return _recorded(Copy(path, time.time(), download(url, path, known, check)))
     except (DownloadError, OSError) as error:
         reason = f"it could not be saved ({error.strerror})" if isinstance(error, OSError) else error
         failure = f"Could not download {public(url)}: {reason}."

@@ -1,12 +1,16 @@
-"""One address becomes one whole file: streamed, with time-outs and bounded retries."""
+"""One address becomes one whole file: streamed, with a deadline and bounded retries."""
 
 import gzip
+import threading
+import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 import requests
 import urllib3
@@ -14,12 +18,14 @@ from requests.adapters import HTTPAdapter
 
 from fracfit._errors import FracfitError
 from fracfit._files import replacing
-from fracfit._loaders.cells.text import encoding_of
 from fracfit._loaders.fetch.archive import WORKBOOKS, check_size, unpacked
 from fracfit._progress import bar
 from fracfit._version import __version__
 
+_T = TypeVar("_T")
 RETRIES = 2
+DEADLINE_SECONDS = 90.0
+SLOWEST_BYTES = 50_000  # each so many that arrive put the deadline off by a second
 TIMEOUT_SECONDS = 15.0
 BACKOFF_SECONDS = 1.0
 LONGEST_WAIT_SECONDS = 60.0
@@ -58,21 +64,25 @@ class Validators:
     modified: str = ""
 
 
-def download(url: str, path: Path, known: Validators) -> Validators:
-    """Bring `path` up to date. It is replaced by a whole table, or left as it was."""
+def download(url: str, path: Path, known: Validators, check: Callable[[Path], None]) -> Validators:
+    """Bring `path` up to date. It is replaced by a whole file that passes `check`, or left as it was."""
     headers = {"User-Agent": f"fracfit/{__version__}", "If-None-Match": known.etag, "If-Modified-Since": known.modified}
     sent = {name: value for name, value in headers.items() if value} | {"Accept-Encoding": "gzip"}
+    deadline = time.monotonic() + DEADLINE_SECONDS
     try:
-        with _session() as session, session.get(url, headers=sent, stream=True, timeout=TIMEOUT_SECONDS) as response:
-            if response.status_code == 304 and known != Validators():
-                return known
-            _check_status(response)
-            with replacing(path) as file:
-                _copy(response, file)
-                _check_table(Path(file.name), _is_framed(response))
-            return Validators(response.headers.get("ETag", ""), response.headers.get("Last-Modified", ""))
-    except FracfitError:
-        raise
+        with _session() as session:
+            ask = partial(session.get, url, headers=sent, stream=True, timeout=TIMEOUT_SECONDS)
+            with _until(deadline, ask) as response:
+                if response.status_code == 304 and known != Validators():
+                    return known
+                _check_status(response)
+                with replacing(path) as file:
+                    _copy(response, file, deadline)
+                    _check_whole(Path(file.name), _is_framed(response))
+                    check(Path(file.name))
+                return Validators(response.headers.get("ETag", ""), response.headers.get("Last-Modified", ""))
+    except FracfitError as error:
+        raise DownloadError(str(error).rstrip(".")) from None
     except (requests.RequestException, urllib3.exceptions.HTTPError, ValueError, *_CUT_GZIP) as error:
         raise _explained(error) from None
 
@@ -109,18 +119,27 @@ def _check_status(response: requests.Response) -> None:
     raise DownloadError(f"HTTP {status}, {_REFUSALS.get(status, otherwise)}")
 
 
-def _copy(response: requests.Response, file: BinaryIO) -> None:
+def _copy(response: requests.Response, file: BinaryIO, deadline: float) -> None:
     length = response.headers.get("Content-Length", "")
     total = int(length) if length.isdecimal() else None
     check_size(total or 0, "The download")
-    with bar("Downloading", total) as update:
-        for chunk in _chunks(response):
+    following = partial(next, _chunks(response), b"")
+    with bar("Downloading", total) as update, ExitStack() as failure:
+        failure.callback(_hang_up, response)
+        while chunk := _until(deadline + file.tell() / SLOWEST_BYTES, following):
             file.write(chunk)
             check_size(file.tell(), "The download")
             update(response.raw.tell() or file.tell(), f"{file.tell() / 1e6:.1f} MB")
+        failure.pop_all()
     if total is not None and response.raw.tell() < total and "Transfer-Encoding" not in response.headers:
         raise DownloadError("the download was cut off")
     file.flush()
+
+
+def _hang_up(response: requests.Response) -> None:
+    """Closing a response would wait for the thread that is reading it."""
+    with suppress(ValueError, RuntimeError, OSError):  # it has ended already
+        response.raw.shutdown()
 
 
 def _chunks(response: requests.Response) -> Iterator[bytes]:
@@ -139,25 +158,32 @@ def _is_framed(response: requests.Response) -> bool:
     return "Content-Length" in response.headers or "Transfer-Encoding" in response.headers or _is_gzipped(response)
 
 
-def _check_table(path: Path, framed: bool) -> None:
-    try:
-        with unpacked(path, "the file") as (stream, _):
-            head = last = stream.read(1 << 16)
-            size = len(head)
-            while chunk := stream.read(1 << 20):  # reading to the end verifies an archive's checksum
-                last, size = chunk, size + len(chunk)
-                check_size(size, "the file")
-    except FracfitError as error:
-        raise DownloadError(str(error).rstrip(".")) from None
-    if not head.startswith(WORKBOOKS):
-        _check_text(head.decode(encoding_of(head), "replace").lstrip("\ufeff").strip())
-        if not framed and size == path.stat().st_size and not last.rstrip(b"\0").endswith((b"\n", b"\r")):
-            raise DownloadError("the download was cut off in the middle of a line")
+def _check_whole(path: Path, framed: bool) -> None:
+    with unpacked(path, "the file") as (stream, _):
+        head = last = stream.read(1 << 16)
+        size = len(head)
+        while chunk := stream.read(1 << 20):  # reading to the end verifies an archive's checksum
+            last, size = chunk, size + len(chunk)
+            check_size(size, "the file")
+    is_plain = not head.startswith(WORKBOOKS) and 0 < size == path.stat().st_size
+    if is_plain and not framed and not last.rstrip(b"\0").endswith((b"\n", b"\r")):
+        raise DownloadError("the download was cut off in the middle of a line")
 
 
-def _check_text(head: str) -> None:
-    if head.startswith("<") or "<html" in head[:1000].lower():
-        raise DownloadError("the server sent an HTML page, not a table (a chart's data address ends in .csv)")
-    rows = [line for line in head.splitlines() if any(char.isdigit() for char in line)]
-    if head.startswith(("{", "[")) or len(rows) < 2:
-        raise DownloadError("the server's answer is not a table")
+def _until(deadline: float, step: Callable[[], _T]) -> _T:
+    """A socket's time-out begins anew with each byte, so the step runs in a thread, which can be left behind."""
+    result: Future[_T] = Future()
+
+    def run() -> None:
+        try:
+            result.set_result(step())
+        except Exception as error:
+            result.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    if not wait([result], deadline - time.monotonic()).done:
+        raise DownloadError(
+            f"it passed its deadline, which is {DEADLINE_SECONDS:g} seconds and one more for each "
+            f"{SLOWEST_BYTES // 1000} kB received; try again later, or download the file yourself"
+        )
+    return result.result()

@@ -1,5 +1,6 @@
 """Which column holds a requested series."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,9 +8,10 @@ from fracfit._errors import FracfitError, suggest
 from fracfit._loaders.cells.meaning import Meaning, meaning_of, usual_kind
 from fracfit._loaders.cells.numbers import is_number, read_number
 from fracfit._loaders.cells.text import words
+from fracfit._loaders.credit import is_chart
 from fracfit._loaders.log import listing, quoted
 from fracfit._loaders.spec import DataSpec
-from fracfit._loaders.table.place import choose_place
+from fracfit._loaders.table.place import choose_place, is_code
 from fracfit._loaders.table.table import Column, Table
 
 
@@ -21,9 +23,9 @@ class MissingColumnError(FracfitError):
         self.choices = choices
 
 
-def _of_numbers(table: Table) -> list[str]:
-    others = (one for one in table.columns if words(one.header) != "population")
-    return [one.header for one in others if any(map(is_number, table.grid.column(one.position)))]
+def _of_numbers(table: Table) -> list[Column]:
+    others = (one for one in table.columns if words(one.header) != "population" and not is_code(one.header))
+    return [one for one in others if any(map(is_number, table.grid.column(one.position)))]
 
 
 def find_column(table: Table, name: str, spec: DataSpec) -> Column:
@@ -33,7 +35,8 @@ def find_column(table: Table, name: str, spec: DataSpec) -> Column:
         return _counted(table, name)
     found = _called(table, header or name) or ([] if header else _related(table, meaning_of(name)))
     if not found:
-        raise MissingColumnError(_unknown(table, name, header), [] if header else _of_numbers(table))
+        choices = [] if header else [one.header for one in _of_numbers(table)]
+        raise MissingColumnError(_unknown(table, name, header), choices)
     if all(column.by_place for column in found) and len(found) > 1:
         raise FracfitError(choose_place(table.grid.name, [column.header for column in found]))
     if any(
@@ -75,12 +78,14 @@ def _called(table: Table, header: str) -> list[Column]:
 def _related(table: Table, wanted: Meaning) -> list[Column]:
     """The columns on the same subject that need the least done to them."""
     found = [column for column in table.columns if wanted.subject and column.meaning.subject == wanted.subject]
-    numeric = [column for column in table.columns if any(map(is_number, table.grid.column(column.position)))]
+    numeric = [] if found else _of_numbers(table)
     plain = [column for column in numeric if not column.meaning.subject]
     if not found and (plain == numeric or (len(plain) == 1 and words(plain[0].header).endswith(" value"))):
         found = plain if not any(column.only for column in numeric) else []
     if not found and len(numeric) == 1 and _is_the_measured_one(numeric[0], table, wanted):
         return numeric
+    if len(numeric) == 1 and _may_count(numeric[0], table, wanted):
+        found = numeric
     found = [column for column in found if _can_give(column, wanted)]
     least = min((_distance(column.meaning, wanted) for column in found), default=None)
     return [column for column in found if _distance(column.meaning, wanted) == least]
@@ -89,6 +94,12 @@ def _related(table: Table, wanted: Meaning) -> list[Column]:
 def _is_the_measured_one(column: Column, table: Table, wanted: Meaning) -> bool:
     """A table of numbered times and one other column needs no name for it, unless an epidemic's series is wanted."""
     return not table.dated and (not wanted.is_known or (table.measured and not column.meaning.is_known))
+
+
+def _may_count(column: Column, table: Table, wanted: Meaning) -> bool:
+    """A table's only column of numbers serves if it speaks of the subject; and a chart's, unless it is of another."""
+    subjects = column.meaning.mentions or ({"cases"} if is_chart(table.grid.header) else set())
+    return subjects == {wanted.subject} and usual_kind(column.meaning.subject) == "flow"
 
 
 def _can_give(column: Column, wanted: Meaning) -> bool:
@@ -117,8 +128,18 @@ def _unknown(table: Table, name: str, header: str | None) -> str:
         return f"Going by its name, {file} holds {held}, not {name}. Overrule that with {_naming(name, first.header)}."
     headers = [column.header for column in table.columns]
     near = suggest(header or name, headers)
+    if not header and not near.startswith("Did") and (counts := _of_whole_numbers(table)):
+        near = f"Counts may be in {listing(map(quoted, counts), 20)}."
     listed = f" Its columns are {listing(headers, 20)}." if near.startswith("Did") and len(headers) > 1 else ""
     return f"{file} has no column {quoted(header or name)}. {near}{listed} Name the column with {_naming(name)}."
+
+
+def _of_whole_numbers(table: Table) -> list[str]:
+    def is_whole(column: Column) -> bool:
+        cells = table.grid.column(column.position, 200)
+        return not any(re.search(r"[.,](?!\d{3}\b)\d*[1-9]", str(cell)) for cell in cells)
+
+    return [one.header for one in _of_numbers(table) if usual_kind(one.meaning.subject) == "flow" and is_whole(one)]
 
 
 def _naming(name: str, header: str = "HEADER") -> str:

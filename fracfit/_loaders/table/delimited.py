@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
+from statistics import mode
 
 from fracfit._errors import FracfitError
 from fracfit._loaders.table.grid import TOP_ROWS, Grid, Row, find_header, from_rows, without_header
@@ -25,6 +26,7 @@ def read_delimited(text: str, name: str, date_column: str | None, lines: Sequenc
     *rows, (last, cells) = _rows(text + "\n" + _END, delimiter, name)
     if cells != [_END]:
         raise FracfitError(f"{name}, line {last}: a quotation mark is never closed. Close or remove it.")
+    rows = _unquoted(rows, delimiter)
     if lines:
         rows = [(lines[number - 1], cells) for number, cells in rows]
     return from_rows(rows, name, date_column, delimiter)
@@ -34,7 +36,7 @@ def _refuse_other_formats(text: str, name: str) -> None:
     if not text:
         raise FracfitError(f"{name} is empty. Export or download it again.")
     if re.match(r"<[!?a-zA-Z]", text):
-        raise FracfitError(f"{name} is an HTML or XML page, not a table. Download the raw CSV file instead.")
+        raise FracfitError(f"{name} is an HTML page or XML, not a table. Get the raw file, whose name ends in .csv.")
     if re.match(r'\{\s*"|\[\s*[\[{]', text):
         raise FracfitError(f"{name} is JSON, not a table. Convert it to CSV.")
 
@@ -44,7 +46,7 @@ def _delimiter(text: str, name: str, date_column: str | None) -> str:
     scores, bare = {}, []
     for delimiter in "\t;,| ":
         with suppress(FracfitError):
-            rows = list(islice(_rows(text[:1_000_000], delimiter, name), TOP_ROWS))
+            rows = _unquoted(list(islice(_rows(text[:1_000_000], delimiter, name), TOP_ROWS)), delimiter)
             if header := find_header(rows, date_column):
                 scores[delimiter] = (header.has_time, not header.comment, delimiter != " ", header.names)
             elif (found := without_header(rows)) and len(found[0]) > 1:
@@ -65,3 +67,15 @@ def _rows(text: str, delimiter: str, name: str) -> Iterator[Row]:
             number = reader.line_num + 1
     except csv.Error:
         raise FracfitError(f"{name}, line {number}: a cell is too long. Look for an unclosed quotation mark.") from None
+
+
+def _unquoted(rows: list[Row], delimiter: str) -> list[Row]:
+    """A spreadsheet that took a whole line for one cell saves it in quotes. Such a line is split if it then fits."""
+    whole = {
+        at: str(cells[0]) for at, (_, cells) in enumerate(rows) if not any(cells[1:]) and delimiter in str(cells[0])
+    }
+    if not whole or delimiter == " ":
+        return rows
+    split = {at: next(csv.reader([" ".join(text.splitlines())], delimiter=delimiter)) for at, text in whole.items()}
+    width = mode(len(split.get(at, cells)) for at, (_, cells) in enumerate(rows))
+    return [(line, [*split[at]] if len(split.get(at, ())) == width else cells) for at, (line, cells) in enumerate(rows)]

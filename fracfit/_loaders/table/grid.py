@@ -17,12 +17,13 @@ from fracfit._loaders.cells.numbers import Cell, Copy, is_number, read_number
 from fracfit._loaders.cells.periods import MONTH_NAME, WEEK_NAME, YEAR_NAME, label_of, unit_named
 from fracfit._loaders.cells.text import tidy, words
 from fracfit._loaders.cells.units import unit_in_header
-from fracfit._loaders.log import quoted
+from fracfit._loaders.log import listing, quoted
 
 Row = tuple[int, list[Cell]]
 _MOST_CELLS = 25_000_000
 TOP_ROWS = 100
 DATE_NAME = re.compile(r"\b(date|dates|daterep|datetime|timestamp|datum|data|fecha|week end\w*)\b")
+_REMARK = re.compile(r"\b(notes?|comments?|remarks?|footnotes?|flags?|annotations?)\b")
 DAY_NAME = re.compile(
     r"(t|time|zeit|temps|tiempo|tempo|days?|tag|jour|dia|giorno|(epi ?|iso )?week)"
     r"( (in )?days?| d| number| no| index| since .*)?"
@@ -92,6 +93,8 @@ def from_rows(rows: list[Row], name: str, date_column: str | None, delimiter: st
     body = [row for row in rows[first:] if not str(row[1][0]).startswith(("#", "```"))]
     if len(body) * len(header) > _MOST_CELLS or not body:
         raise FracfitError(f"{name} must have from 1 to {_MOST_CELLS:,} cells below its column names.")
+    if delimiter:
+        _check_width(header, body, name)
     cells = [_fitted(row, len(header), name, delimiter) for row in body]
     frame = pd.DataFrame(cells, index=[number for number, _ in body], dtype=object)
     above = (dict.fromkeys(filter(None, _names(row))) for row in rows[: found.position if found else first])
@@ -138,6 +141,19 @@ def without_header(rows: Sequence[Row]) -> tuple[list[str], int] | None:
     return ["time" if at == time else f"column {at + 1}" for at in range(width)], first
 
 
+def has_times(grid: Grid) -> bool:
+    """Whether a grid is a table of times and numbers, and not some other text that could be cut into cells."""
+    columns = [grid.column(position, 20) for position in range(len(grid.header))]
+    if not grid.has_header:  # it has a column of times; but so has a log, whose words are cut at spaces
+        return grid.delimiter != " " or all(_are_numbers(cells) or _are_times(cells) for cells in columns)
+    named = (cells for name, cells in zip(grid.header, columns, strict=True) if _names_time(words(name)) or name == "x")
+    return dates_across(grid.header) or any(map(_are_times, columns)) or any(map(_are_numbers, named))
+
+
+def _are_numbers(cells: list[Cell]) -> bool:
+    return len(cells) > 1 and 2 * sum(map(is_number, cells)) > len(cells)
+
+
 def _are_times(cells: list[Cell]) -> bool:
     return 2 * sum(
         is_date(cell) or lacks_year(cell) or (not is_number(cell) and bool(label_of(cell))) for cell in cells
@@ -157,6 +173,16 @@ def count_up(cells: list[Cell], width: int) -> bool:
     if width == 2 and any(number % 1 for number in numbers):
         return rising >= 0.8
     return rising == 1 and (width == 2 or numbers[0] == 0 or 2 * steps.count(min(steps)) > len(steps))
+
+
+def _check_width(header: list[str], body: list[Row], name: str) -> None:
+    """If no row reaches the last name, any of the names may be the one too many, and those after it are shifted."""
+    named = max((at for at, text in enumerate(header, 1) if text and not _REMARK.search(words(text))), default=0)
+    if (widest := max(len(cells) for _, cells in body)) < named:
+        raise FracfitError(
+            f"{name} has {len(header)} column names, but at most {widest} cells in a row. Remove the name that has no "
+            f"column under it, of {listing(map(quoted, header))}."
+        )
 
 
 def _fitted(row: Row, width: int, name: str, delimiter: str) -> list[Cell]:

@@ -44,7 +44,7 @@ class _Extract:
 def read_large(path: Path, stream: IO[bytes], head: bytes, name: str, spec: DataSpec) -> tuple[Grid, str] | None:
     """The grid of `spec.country` and the file's SHA-256; None, with the stream untouched, if all rows are needed."""
     encoding = encoding_of(head[: head.rfind(b"\n") + 1] or head, spec.encoding)
-    sample = _sample(head, encoding, name, spec)
+    sample = first_rows(head, encoding, name, spec)
     if sample is None or not (searches := _searches(sample, spec)):
         return None
     store, stamp = _store(path, spec)
@@ -67,7 +67,10 @@ def read_large(path: Path, stream: IO[bytes], head: bytes, name: str, spec: Data
 def _searches(sample: Grid, spec: DataSpec) -> list[list[int]]:
     """The columns to look in: the main one alone, which is quick, and then all that hold names."""
     main, every = place_column(sample.header), list(name_columns(sample))
-    adds_up = spec.duplicates == "sum" or spec.line_list
+    adds_up = spec.sums_rows or spec.line_list
+    names = [name for name in sample.column(main or 0) if name != ""]
+    if len(set(names)) == len(names) < len(sample.cells) and sample.column(main or 0, 1) != [""]:
+        return []  # a place may be named on only the first of its rows
     if not spec.country:
         return [] if main is None or adds_up else [[main]]
     if main is None:
@@ -105,7 +108,7 @@ def _search(text: IO[str], sample: Grid, searches: list[list[int]], country: str
     return extract
 
 
-def _sample(head: bytes, encoding: str, name: str, spec: DataSpec) -> Grid | None:
+def first_rows(head: bytes, encoding: str, name: str, spec: DataSpec) -> Grid | None:
     """The file's first rows, cut where no quote is open."""
     text = head.decode(encoding, "replace")[:_HEAD_CHARACTERS].lstrip("\ufeff")
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")[:-1][:200]

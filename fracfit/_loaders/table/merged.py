@@ -54,24 +54,6 @@ def merged_in_xlsx(raw: bytes) -> dict[str, list[Box]]:
     return found
 
 
-def merged_in_ods(raw: bytes) -> dict[str, list[Box]]:
-    """By the sheet's name."""
-    archive = zipfile.ZipFile(io.BytesIO(raw))
-    content = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
-    found: dict[str, list[Box]] = {}
-    for table in ElementTree.fromstring(content).iterfind(".//{*}table") if b"-spanned" in content else ():
-        boxes, top = found.setdefault(_attributes(table).get("name", ""), []), 0
-        for row in table.iterfind(".//{*}table-row"):
-            left = 0
-            for cell in map(_attributes, row):
-                down, across = (int(cell.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
-                if down * across > 1:
-                    boxes.append(Box(top, left, top + down - 1, left + across - 1))
-                left += int(cell.get("number-columns-repeated", 1))
-            top += int(_attributes(row).get("number-rows-repeated", 1))
-    return found
-
-
 def _attributes(element: ElementTree.Element) -> dict[str, str]:
     """Without their namespaces, which differ from one version of a format to the next."""
     return {key.rpartition("}")[2]: value for key, value in element.attrib.items()}

@@ -17,8 +17,10 @@ import pandas as pd
 import scipy
 from numpy.typing import NDArray
 
+from fracfit._errors import FracfitError
 from fracfit._loaders.cells.text import words
 from fracfit._loaders.log import Log, listing, quoted
+from fracfit._loaders.spec import option
 from fracfit._loaders.table.place import name_columns
 from fracfit._loaders.table.table import Column, Table
 
@@ -27,10 +29,21 @@ Members = NDArray[np.intp]
 _TOTAL = (
     r"(grand )?(totale?s?|totaal|totalt|all|alle|tous|todos|tutti|overall|sum|summe|(ins)?gesamt)( ages| sexes)?|both"
 )
+_SUMMARIES = ("average", "mean", "median", "mittelwert", "moyenne", "promedio")  # rows that are neither
 _MOST_DAYS = 0.8  # on which a sum must hold: publishers correct a total and its parts at different times
 _EVIDENCE = 9.0  # minus the log of the chance that independent counts would agree as often
 _CLOSE, _NEAR = 0.02, 0.1  # a total may exceed its parts by cases of unknown age or place
 _MOST_LABELS, _MOST_GROUPS, _MOST_TRIES = 6, 200, 60  # limits on the work
+
+
+def copies(table: Table, column: Column, values: Numbers) -> NDArray[np.bool_]:
+    """The rows that repeat another in every cell, in a table whose names and times tell all the other rows apart."""
+    cells = table.grid.cells.assign(day=table.days)
+    is_copy = cells.duplicated().to_numpy()
+    if not is_copy.any() or len(np.unique(values)) <= 2:  # marks of 1 are cases
+        return np.zeros(len(values), bool)
+    names = [at for at in name_columns(table.grid) if at != column.position]
+    return is_copy & (bool(names) and not cells[~is_copy].duplicated([*names, "day"]).any())
 
 
 def without_totals(table: Table, column: Column, values: Numbers, log: Log) -> NDArray[np.bool_]:
@@ -38,8 +51,7 @@ def without_totals(table: Table, column: Column, values: Numbers, log: Log) -> N
     days = pd.factorize(np.array(table.days))[0]
     if days.max() + 1 == len(days):
         return np.ones(len(days), bool)
-    labels = _labels(table, column, days)
-    series = labels.groupby(list(labels)).ngroup().to_numpy()
+    labels, series = _labelled(table, column, days)
     counts = np.zeros((series.max() + 1, days.max() + 1))
     counts[series, days] = np.nan_to_num(values)
     firsts = np.unique(series, return_index=True)[1]
@@ -60,13 +72,24 @@ def without_totals(table: Table, column: Column, values: Numbers, log: Log) -> N
         cause = f"Some rows are the sum of others, and were left out: {named(search.subtotals)}."
         log.warn("total_among_parts", f"{cause} Adding both would count each case twice.")
     if doubtful := [one for one in dict.fromkeys(search.doubtful) if search.kept[one] and one not in totals]:
-        cause = f"The rows of {named(doubtful)} are nearly the sum of others, but were added to them."
-        log.warn("may_be_a_total", cause, "If they are a total, choose them with `country`, or remove them.")
+        raise FracfitError(
+            f"In {table.grid.name}, the rows of {named(doubtful)} are nearly the sum of others. If they are a total, "
+            f"choose them with `country`. If they are a part like the rest, set {option('duplicates', 'add')}."
+        )
     return search.kept[series]
 
 
-def _labels(table: Table, column: Column, days: Members) -> pd.DataFrame:
-    """The columns that tell a day's rows apart, and last a count among the rows that they do not."""
+def of_absent_parts(table: Table, column: Column, values: Numbers) -> pd.Series:
+    """By day, the sum of the latest values of the parts that have had a row, and have none on that day."""
+    days, times = pd.factorize(np.array(table.days), sort=True)
+    series = _labelled(table, column, days)[1]
+    parts = np.full((len(times), series.max() + 1), np.nan)
+    parts[days, series] = np.nan_to_num(values)
+    return pd.DataFrame(parts, times).ffill().where(np.isnan(parts)).sum(axis=1)
+
+
+def _labelled(table: Table, column: Column, days: Members) -> tuple[pd.DataFrame, Members]:
+    """The columns that tell a day's rows apart, then a count among those that they do not; and each row's series."""
     grid, most = table.grid, np.bincount(days).max()
     texts, labels = list(name_columns(grid)), pd.DataFrame({"day": days})
     for at in dict.fromkeys([*texts, *range(len(grid.header))]):
@@ -80,7 +103,8 @@ def _labels(table: Table, column: Column, days: Members) -> pd.DataFrame:
         varies = len(more[["day", str(at)]].drop_duplicates()) > days.max() + 1
         if varies and len(more.iloc[:, 1:].drop_duplicates()) <= (3 * most if at in texts else most):
             labels = more
-    return labels.assign(repeat=labels.groupby(list(labels)).cumcount()).drop(columns="day")
+    labels = labels.assign(repeat=labels.groupby(list(labels)).cumcount()).drop(columns="day")
+    return labels, labels.groupby(list(labels)).ngroup().to_numpy()
 
 
 class _Search:
@@ -88,6 +112,7 @@ class _Search:
 
     def __init__(self, counts: Numbers, names: pd.DataFrame) -> None:
         self.counts, self.sizes, self.kept = counts, counts.sum(axis=1), np.ones(len(counts), bool)
+        self.kept[names.map(words).isin(_SUMMARIES).any(axis=1).to_numpy(bool)] = False
         self.blank = (names == "").to_numpy(bool)
         self.named = np.array(
             [[bool(re.fullmatch(_TOTAL, words(one))) for one in row] for row in names.to_numpy()], bool

@@ -5,8 +5,11 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from functools import partial
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from fracfit._errors import FracfitError
 from fracfit._loaders.cells.dates import is_date, lacks_year
@@ -15,6 +18,7 @@ from fracfit._loaders.cells.numbers import is_empty, is_number
 from fracfit._loaders.cells.periods import label_of
 from fracfit._loaders.cells.places import (
     is_country,
+    is_part,
     is_regional,
     matches,
     no_such_place,
@@ -23,6 +27,7 @@ from fracfit._loaders.cells.places import (
     same_place,
 )
 from fracfit._loaders.cells.text import split_words, words
+from fracfit._loaders.credit import credit_of, is_owid, not_in_owid, owid_lacks
 from fracfit._loaders.log import Log, listing, plural, quoted
 from fracfit._loaders.spec import DataSpec
 from fracfit._loaders.table.clock.reader import read_clock
@@ -47,29 +52,43 @@ class Rows:
 def one_place(grid: Grid, spec: DataSpec, log: Log) -> Rows:
     """The rows of `spec.country`; or all, if the table has one place or its rows are to be added up."""
     column = place_column(grid.header)
-    grid = grid if column is None else _filled_down(grid, column, log)
+    grid = _filled_down(grid, spec, log)
     places = [] if column is None else _places(grid, column)
     if spec.country:
         found = _found(grid, spec.country, log) or _under_code(grid, spec, log)
         return found or _unnamed(grid, column, places, spec, log)
     if not places or all(same_place(place, places[0]) for place in places):
         return Rows(grid, grid, next(iter(places), None))
-    if spec.duplicates == "sum" or spec.line_list:
+    if spec.sums_rows or spec.line_list:
         return Rows(grid, grid)
     raise FracfitError(choose_place(grid.name, places))
 
 
-def _filled_down(grid: Grid, column: int, log: Log) -> Grid:
-    """Merged cells, once saved as CSV, leave each place's name in only the first of its rows."""
-    names = grid.cells.iloc[:, column]
-    written = names[names.notna() & (names != "")]
-    is_once = 1 < len(written) < len(names) / 2 and written.is_unique and written.index[0] == names.index[0]
-    if not is_once or dates_across(grid.header):
-        return grid
-    log.note(f"Each name under {quoted(grid.header[column])} was taken for the empty cells below it too.")
-    cells = grid.cells.copy()
-    cells[column] = written.reindex(names.index).ffill()
-    return replace(grid, cells=cells)
+def _filled_down(grid: Grid, spec: DataSpec, log: Log) -> Grid:
+    """Merged cells, once saved as CSV, leave each name or date in only the first of its rows."""
+    for column in sorted({0, 1, *place_columns(grid.header)} & set(range(len(grid.header) - 1))):
+        cells = grid.cells.iloc[:, column]
+        is_blank = (cells.isna() | (cells == "")).to_numpy()
+        written = cells[~is_blank]
+        if not is_blank.any() or is_blank[0] or not written.is_unique or is_part(grid.header[column]):
+            continue
+        if (continued := is_blank & _may_continue(grid, column, len(written), spec)).any():
+            log.note(f"Each entry under {quoted(grid.header[column])} was taken for the empty cells below it too.")
+            filled = grid.cells.copy()
+            filled[column] = cells.mask(continued, written.reindex(cells.index).ffill())
+            grid = replace(grid, cells=filled)
+    return grid
+
+
+def _may_continue(grid: Grid, column: int, written: int, spec: DataSpec) -> NDArray[np.bool_] | bool:
+    """Which rows may belong to the entry above: those that say what part of it they are, by a time or a name."""
+    names, is_across = list(name_columns(grid)), dates_across(grid.header)
+    if column in names and not is_across:
+        return 1 < written < len(grid.cells) / 2
+    is_time = is_date(grid.column(column, 1)[0]) and written <= len(grid.cells) / 2 and not spec.line_list
+    if (is_time or column in names) and column + 1 in names and (is_time or column + 1 != place_column(grid.header)):
+        return (_names(grid, column + 1) != "").to_numpy()
+    return False
 
 
 def choose_place(name: str, places: list[str]) -> str:
@@ -84,7 +103,11 @@ def name_columns(grid: Grid) -> Iterator[int]:
     headed = place_columns(grid.header)
     others = (at for at, name in enumerate(grid.header) if at not in headed and not is_date(name))
     yield from headed
-    yield from (at for at in others if _CODE.search(split_words(grid.header[at])) or _holds_text(grid, at))
+    yield from (at for at in others if is_code(grid.header[at]) or _holds_text(grid, at))
+
+
+def is_code(header: str) -> bool:
+    return bool(_CODE.search(split_words(header)))
 
 
 def _holds_text(grid: Grid, column: int) -> bool:
@@ -120,7 +143,7 @@ def _under(grid: Grid, wanted: str, log: Log, but: int | None = None) -> Rows | 
         kept = cells.isin(found) | ((cells == "") & (column == main and len(found) == len(_places(grid, column))))
         rows = Rows(replace(grid, cells=grid.cells[kept.to_numpy()]), grid, found[0], column)
         if kept.sum() > 5 and not dates_across(grid.header):
-            _warn_of_strays(cells[~kept], found[0], log)
+            _warn_of_other_spellings(cells[~kept], found[0], log)
         if column == main:
             return rows
         return _elsewhere(replace(rows, place=found[0] if len(found[0]) > 3 else wanted), column, log)
@@ -131,7 +154,7 @@ def _under_code(grid: Grid, spec: DataSpec, log: Log) -> Rows | None:
     """The rows with a code such as 2A or 9162, in a column that nothing but its values marks as one of places."""
     wanted = spec.country or ""
     for column in _splitting(grid, spec) if any(map(str.isdecimal, wanted)) else ():
-        if (kept := _names(grid, column).str.casefold() == wanted.casefold()).any():
+        if (kept := _names(grid, column).map(partial(same_place, wanted))).any():
             return _elsewhere(Rows(replace(grid, cells=grid.cells[kept.to_numpy()]), grid, wanted, column), column, log)
     return None
 
@@ -161,7 +184,7 @@ def _elsewhere(rows: Rows, column: int, log: Log) -> Rows:
                 f"{grid.name} has a {rows.place} in each of {listing(around)}. "
                 f'Say which, as in `country = "{rows.place}, {around[0]}"`.'
             )
-    if headed and _CODE.search(words(grid.header[column])) and len(names := _names(grid, headed[0]).unique()) == 1:
+    if headed and is_code(grid.header[column]) and len(names := _names(grid, headed[0]).unique()) == 1:
         is_whole = (_names(rows.whole, headed[0]) == names[0]).sum() == len(grid.cells)
         return replace(rows, place=names[0]) if is_whole else rows
     return rows
@@ -171,8 +194,10 @@ def _unnamed(grid: Grid, column: int | None, places: list[str], spec: DataSpec, 
     """No row has the name. It may be a column's, or that of the whole table, but not where other places are named."""
     country = spec.country or ""
     if column is not None and places:
+        if is_owid(credit_of(grid.header)) and owid_lacks(country):
+            raise not_in_owid("rows", country)
         within = is_regional(grid.header[column]) and is_country(country) and not all(map(is_country, places[:20]))
-        if not (within and (len(places) == 1 or spec.duplicates == "sum" or spec.line_list)):
+        if not (within and (len(places) == 1 or spec.sums_rows or spec.line_list)):
             raise FracfitError(no_such_place(country, [*places, *_all_names(grid)], grid.name))
         if len(places) > 1:
             log.warn(
@@ -181,9 +206,9 @@ def _unnamed(grid: Grid, column: int | None, places: list[str], spec: DataSpec, 
             )
         return Rows(grid, grid, country)
     if not matches(country, grid.header, countries=False) and (others := [*grid.places] or _other_places(grid, spec)):
-        remedy = " To add up all its rows, leave `country` out." if spec.duplicates == "sum" or spec.line_list else ""
+        remedy = " To add up all its rows, leave `country` out." if spec.sums_rows or spec.line_list else ""
         raise FracfitError(no_such_place(country, others, grid.name) + remedy)
-    if spec.duplicates == "sum" and not _in_header(country, grid) and (parts := _splitting(grid, spec)):
+    if spec.sums_rows and not _in_header(country, grid) and (parts := _splitting(grid, spec)):
         codes = _names(grid, parts[0]).unique().tolist()
         if not is_country(country.upper()):
             raise FracfitError(f"{no_such_place(country, codes, grid.name)} To add them up, leave `country` out.")
@@ -210,7 +235,7 @@ def _other_places(grid: Grid, spec: DataSpec) -> list[str]:
         at for at in name_columns(grid) if _holds_text(grid, at) and not _NOT_A_PLACE.match(words(grid.header[at]))
     ]
     names = [[name for name in _names(grid, column).unique() if not is_empty(name)] for column in columns]
-    several = any(len(column) > 1 for column in names) and (spec.duplicates == "sum" or _times_repeat(grid, spec))
+    several = any(len(column) > 1 for column in names) and (spec.sums_rows or _times_repeat(grid, spec))
     return [
         name
         for column in names
@@ -226,15 +251,12 @@ def _times_repeat(grid: Grid, spec: DataSpec) -> bool:
     return len(set(days)) < 0.9 * len(days)
 
 
-def _warn_of_strays(others: pd.Series, place: str, log: Log) -> None:
-    """A row or two under nearly the place's name, and no other's, are more likely mistyped than another place."""
-    rare = [str(name) for name, count in others.value_counts().items() if count < 3]
-    if strays := [name for name in get_close_matches(place, rare, cutoff=0.75) if not is_country(name)]:
-        log.warn(
-            "misspelt_place",
-            f"Rows under {listing(map(quoted, strays))} were left out.",
-            f"If they belong to {place}, correct the name.",
-        )
+def _warn_of_other_spellings(others: pd.Series, place: str, log: Log) -> None:
+    """A row or two under nearly the place's name are more likely mistyped than another place."""
+    rare = [str(name) for name, rows in others.value_counts().items() if rows < 3 and str(name)[:1] == place[:1]]
+    if strays := [name for name in get_close_matches(place, rare, cutoff=0.85) if not is_country(name)]:
+        cause = f"Rows under {listing(map(quoted, strays))} were left out."
+        log.warn("misspelt_place", cause, f"If they belong to {place}, correct the name.")
 
 
 def _places(grid: Grid, column: int) -> list[str]:

@@ -9,8 +9,8 @@ from fracfit._loaders.fetch.archive import MAX_TABLE_BYTES, WORKBOOKS, check_siz
 from fracfit._loaders.log import Log
 from fracfit._loaders.spec import DataSpec
 from fracfit._loaders.table.delimited import read_delimited
-from fracfit._loaders.table.grid import Grid
-from fracfit._loaders.table.large import read_large
+from fracfit._loaders.table.grid import Grid, has_times
+from fracfit._loaders.table.large import first_rows, read_large
 from fracfit._loaders.table.workbook import read_workbook
 
 LARGE_BYTES = 2_000_000
@@ -30,6 +30,19 @@ def read_grid(path: Path, name: str, spec: DataSpec, log: Log) -> tuple[Grid, st
         check_size(len(raw), inner, MAX_TABLE_BYTES)
         grid = read_workbook(raw, inner, spec, log) if workbook else _read_text(raw, inner, spec, log)
         return grid, hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def check_table(path: Path, spec: DataSpec) -> None:
+    """Refuse a server's answer that is not a table with times. Of a large one, the first rows are read."""
+    name = "the server's answer"
+    with unpacked(path, name) as (stream, _):
+        raw = stream.read(LARGE_BYTES)
+    if len(raw) == LARGE_BYTES and not raw.startswith((*WORKBOOKS, *_FOREIGN)):
+        grid = first_rows(raw, encoding_of(raw[: raw.rfind(b"\n") + 1], spec.encoding), name, spec)
+    else:
+        grid, _ = read_grid(path, name, spec, Log())
+    if grid is None or not has_times(grid):
+        raise FracfitError(f"{name} is not a table with dates or times.")
 
 
 def _read_text(raw: bytes, name: str, spec: DataSpec, log: Log) -> Grid:

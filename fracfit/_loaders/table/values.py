@@ -1,20 +1,21 @@
 """A column's value on each day, from its cells and from the rows that share a day."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from fracfit._errors import FracfitError
 from fracfit._loaders.cells.numbers import Cell, Copy, Range, decimal_mark, is_number, read_number, read_range
 from fracfit._loaders.cells.text import words
 from fracfit._loaders.log import Log, day_name, listing, plural, quoted
 from fracfit._loaders.spec import DataSpec, option
-from fracfit._loaders.table.parts import without_totals
+from fracfit._loaders.table.parts import copies, of_absent_parts, without_totals
 from fracfit._loaders.table.place import name_columns
 from fracfit._loaders.table.table import Column, Table
 
@@ -31,13 +32,17 @@ class _Entry(NamedTuple):
 
 
 def read_column(table: Table, column: Column, is_flow: bool, spec: DataSpec, log: Log) -> pd.DataFrame:
-    """`value`, `below` and `above` for each day that has a row, in time order. An empty cell's value is NaN."""
-    table, rule = table.of(column), "sum" if table.summed else spec.duplicates
+    """`value`, `below` and `above` for each day that has a row, in time order. An empty cell's value is NaN.
+
+    `spare` is how many of the day's numbers went unused, as repeats or because another row sums them.
+    """
+    table = table.of(column)
+    rule = "sum" if table.summed or spec.sums_rows else spec.duplicates
     if rule is None and table.measured and len(table.columns) == 1:
         rule = "mean"  # replicates, or times that were rounded
     entries = _entries(table, column, is_flow, spec, log)
     values = np.array([entry.value for entry in entries])
-    kept = without_totals(table, column, values, log) if rule == "sum" else np.ones(len(values), bool)
+    kept = _parts(table, column, values, spec, log) if rule == "sum" else np.ones(len(values), bool)
     rows: dict[float, list[_Entry]] = defaultdict(list)
     for day, entry in compress(zip(table.days, entries, strict=True), kept):
         rows[day].append(entry)
@@ -47,7 +52,41 @@ def read_column(table: Table, column: Column, is_flow: bool, spec: DataSpec, log
         done = {"sum": "were summed", "mean": "were averaged", None: "agree, and were counted once"}.get(rule)
         times = plural(repeated, "date" if table.dated else "time")
         log.note(f"Several rows share {times}; they {done or f'gave way to the {rule}'}.")
-    return pd.DataFrame(list(found.values()), list(found), list(_Entry._fields[1:])).sort_index()
+    frame = pd.DataFrame(list(found.values()), list(found), list(_Entry._fields[1:])).sort_index()
+    filled = pd.Series(~np.isnan(values), table.days)
+    numbers = filled.groupby(level=0).sum()
+    used = (filled & kept).groupby(level=0).sum() if rule in ("sum", "mean") else 1
+    return frame.assign(spare=numbers - used * frame["value"].notna())
+
+
+def with_absent_parts(totals: pd.Series, table: Table, column: Column, spec: DataSpec) -> pd.Series:
+    """A sum of running totals, in which a part that has no row on some day keeps its total."""
+    table = table.of(column)
+    if not spec.sums_rows or len(set(Counter(table.days).values())) == 1:
+        return totals
+    values = np.array([entry.value for entry in _entries(table, column, True, spec, Log())])
+    kept = _parts(table, column, values, spec, Log())
+    return totals + of_absent_parts(table.rows(kept), column, values[kept]).reindex(totals.index, fill_value=0)
+
+
+def _parts(table: Table, column: Column, values: NDArray[np.float64], spec: DataSpec, log: Log) -> NDArray[np.bool_]:
+    """Which rows to add up, so that no case is counted twice."""
+    cells = pd.DataFrame({"line": table.grid.cells.index, "day": table.days, "value": values})
+    kept = ~cells.duplicated(["line", "day"], keep="last" if spec.duplicates == "last" else "first").to_numpy(bool)
+    if spec.duplicates not in ("first", "last"):  # a date that heads two columns
+        for line, day, _ in cells[~kept & ~cells.duplicated() & cells["value"].notna()].itertuples(index=False):
+            if spec.includes(day):
+                raise FracfitError(
+                    f"{table.grid.name} has two columns for {day_name(day, table.dated)}, which differ on line {line}. "
+                    "Correct the header, or set " + option("duplicates", '"last"') + ' or "first".'
+                )
+    if spec.duplicates != "add":
+        kept[kept] = ~copies(table.rows(kept), column, values[kept])
+    if not kept.all():
+        log.note(f"{plural(int(np.sum(~kept)), 'number')} of {table.grid.name} repeated others, and went unused.")
+    if spec.duplicates != "add":
+        kept[kept] = without_totals(table.rows(kept), column, values[kept], log)
+    return kept
 
 
 def _entries(table: Table, column: Column, is_flow: bool, spec: DataSpec, log: Log) -> list[_Entry]:
@@ -132,19 +171,19 @@ def _remedy(table: Table, column: Column, line: int, other: int) -> str:
     grid = table.grid
     if series := [quoted(one.header) for one in table.columns if one.only and not column.only]:
         return f"The table holds several series. Choose one with `columns` (--column): {listing(series)}."
-    is_yearly = any(last - first > 360 for last, first in table.firsts.items())
-    for one in table.columns if is_yearly else ():
+    is_long = any(last - first >= 27 for last, first in table.firsts.items())
+    for one in table.columns if is_long else ():
         numbers = [read_number(cell, ".") or 0 for cell in grid.column(one.position)]
         if one != column and 12 < max(numbers) <= 53 and np.mean(np.abs(np.diff(numbers)) == 1) > 0.8:
-            weeks = option("date_column", f'"{one.header}"')
-            return f"If {quoted(one.header)} numbers the weeks, set {weeks}; if parts of a whole, `duplicates` to sum."
-    remedy = "Remove one, or set " + option("duplicates", '"last"')
-    remedy += ' for corrections, "first", "mean" for replicates, or "sum" for parts of a whole.'
+            finer = option("date_column", f'"{one.header}"')
+            return f"If {quoted(one.header)} numbers the weeks or days, set {finer}; if parts, `duplicates` to sum."
     for at in name_columns(grid):
         if len(names := list(dict.fromkeys(grid.cells[at].loc[[line, other]]))) == 2:
             first, second, header = map(quoted, (*names, grid.header[at]))
-            return f"{remedy} They are {first} and {second} under {header}; `country` picks one."
-    return remedy
+            summed = option("duplicates", '"sum"')
+            return f"They are {first} and {second} under {header}; `country` picks one. To add up parts, set {summed}."
+    last = option("duplicates", '"last"')
+    return f'Remove one, or set {last} for corrections, "first", "mean" for replicates, or "sum" for parts of a whole.'
 
 
 def _check_not_a_line_list(values: list[float], table: Table, column: Column, spec: DataSpec) -> None:

@@ -17,7 +17,8 @@ from fracfit._loaders.fetch.archive import MAX_TABLE_BYTES, check_size
 from fracfit._loaders.log import Log, quoted
 from fracfit._loaders.spec import DataSpec, option
 from fracfit._loaders.table.grid import Grid, Row, as_cell, find_header, from_rows, without_header
-from fracfit._loaders.table.merged import Box, filled, merged_in_ods, merged_in_xlsx
+from fracfit._loaders.table.merged import Box, filled, merged_in_xlsx
+from fracfit._loaders.table.ods import Outline, outlines
 
 _MOST_CELLS = 5_000_000
 
@@ -70,14 +71,16 @@ def _xlsx(raw: bytes, name: str) -> dict[str, _Sheet]:
 def _xls_or_ods(raw: bytes, name: str) -> dict[str, _Sheet]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
+    in_ods = outlines(raw) if raw.startswith(b"PK") else None
+    _check_cells(sum(one.rows * one.columns for one in (in_ods or {}).values()), name)  # before calamine holds them
     book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(raw)), {}
-    in_ods = merged_in_ods(raw) if raw.startswith(b"PK") else None
     for about in book.sheets_metadata:
         sheet = book.get_sheet_by_name(about.name, load_merged_cells=in_ods is None)
         if in_ods is None:
             merged = [Box(*first, *last) for first, last in sheet.merged_cell_ranges or ()]
         else:  # calamine knows no merged cells in ods, and raises if it is asked for them
-            merged = in_ods.get(about.name, [])
+            merged = in_ods.get(about.name, Outline()).merged
+        _check_cells(sheet.total_height * sheet.total_width, name)
         rows = _rows(sheet.to_python(skip_empty_area=False), merged, name)
         sheets[about.name] = _Sheet(rows, about.visible == SheetVisibleEnum.Visible)
     return sheets
@@ -86,11 +89,20 @@ def _xls_or_ods(raw: bytes, name: str) -> dict[str, _Sheet]:
 def _rows(sheet: Iterable[Sequence[Any]], merged: list[Box], name: str) -> list[Row]:
     rows, count = [], 0
     for number, values in enumerate(sheet, 1):
-        if (count := count + len(values) + 1) > _MOST_CELLS:
-            raise FracfitError(f"{name} has a sheet of over {_MOST_CELLS:,} cells, the limit. Save it as CSV.")
+        _check_cells(count := count + len(values) + 1, name)
         if any(value not in (None, "") for value in values):
             rows.append((number, [as_cell(value) for value in values]))
+    if merged:
+        _check_cells(len(rows) * max((len(cells) for _, cells in rows), default=0), name)
     return filled(rows, merged)
+
+
+def _check_cells(count: int, name: str) -> None:
+    if count > _MOST_CELLS:
+        raise FracfitError(
+            f"{name} spans over {_MOST_CELLS:,} cells, the limit, from A1 to its last filled cell. Clear any stray "
+            "cell far from the table, or save the table alone as CSV."
+        )
 
 
 def _named(sheets: dict[str, _Sheet], wanted: str, name: str) -> str:

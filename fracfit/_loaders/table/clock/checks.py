@@ -11,15 +11,19 @@ from fracfit._loaders.cells.text import words
 from fracfit._loaders.log import Log, day_name, listing, quoted
 from fracfit._loaders.spec import DataSpec, option
 from fracfit._loaders.table.clock.times import Clock
-from fracfit._loaders.table.grid import Grid
+from fracfit._loaders.table.grid import Grid, as_cell
 
 _STRAY_DAYS = 90
 
 
 def check_strays(times: Sequence[float], dated: bool, name: str, spec: DataSpec) -> None:
-    """A mistyped year would move the window's edge, and the start of the memory with it."""
-    days = np.unique(times)
-    gaps, few = np.diff(days), max(1, len(days) // 20)
+    """A mistyped year would move the window's edge, and the start of the memory with it.
+
+    Its row is far from the rest, and alone there or out of the file's order. The end of a season is neither.
+    """
+    days, steps = np.unique(times), np.diff(list(dict.fromkeys(times)))
+    is_ordered = (steps > 0).all() or (steps < 0).all()
+    gaps, few = np.diff(days), 1 if is_ordered else max(1, len(days) // 20)
     for at in np.flatnonzero(gaps > max(_STRAY_DAYS, 20 * np.median(gaps))) if len(days) >= 10 else ():
         is_early, is_late = at < few and spec.start is None, at >= len(gaps) - few and spec.end is None
         if is_early or is_late:
@@ -38,6 +42,8 @@ def check_rest(grid: Grid, cells: list[Cell], clock: Clock, spec: DataSpec, log:
     faulty: list[str] = []
     for row in (row for row, day in enumerate(clock.days) if day is None):
         line, text, within = grid.cells.index[row], str(cells[row]), bool(read) and read[0] < row < read[-1]
+        if within and text and text in grid.header and list(map(as_cell, grid.cells.iloc[row])) != grid.header:
+            raise FracfitError(f"{grid.name}, line {line}: another table begins here. Save each in a file of its own.")
         is_total = not within and any(words(str(cell)) in ("total", "sum") for cell in grid.cells.iloc[row])
         numeric = any(map(is_number, grid.cells.iloc[row])) and not (read and is_total)
         if numeric and any(map(str.isdecimal, text)) and spec.excludes(clock.around(row)):
@@ -53,7 +59,7 @@ def check_rest(grid: Grid, cells: list[Cell], clock: Clock, spec: DataSpec, log:
         log.note(f"Lines of {grid.name} that are not data were skipped: {listing(outside)}.")
     if faulty:
         log.note(f"Lines of {grid.name} outside the window have a faulty date, and were skipped: {listing(faulty)}.")
-    if inside:
+    if inside and not spec.line_list:  # which says how many cases have none
         log.warn("undated_rows", f"Lines of {grid.name} that have no date were left out: {listing(inside)}.")
 
 

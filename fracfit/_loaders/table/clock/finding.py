@@ -1,7 +1,7 @@
 """Which columns hold the time."""
 
 import re
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from fracfit._errors import FracfitError, suggest
 from fracfit._loaders.cells.dates import is_date, lacks_year, month_named
@@ -35,7 +35,7 @@ def named_column(grid: Grid, wanted: str) -> int:
 
 def likeliest_column(grid: Grid) -> int:
     """A column that holds dates, or else one that is named like a time, the finest first."""
-    names, dated = [words(name) for name in grid.header], _date_columns(grid)
+    names, dated = [words(name) for name in grid.header], date_columns(grid)
     labelled = [column for column in range(len(names)) if holds_labels(grid.column(column, 20))]
     named = [column for column, name in enumerate(names) if DATE_NAME.search(name) and name != "data"]
     weeks, months, years = (columns_of(grid, unit) for unit in ("week", "month", "year"))
@@ -63,7 +63,8 @@ def likeliest_column(grid: Grid) -> int:
         [0] if names[0] == "x" and count_up(grid.column(0, 20), len(names)) else [],
     ]
     moving = ([column for column in choice if grid.cells.iloc[:, column].nunique() > 1] for choice in choices)
-    found = next(filter(None, choices), []) if not years else next(filter(None, [*moving, *choices]), [])
+    found = next(filter(None, chain(moving, choices)), [])
+    found = found or [column for column in range(len(names)) if any(map(is_date, grid.column(column, 2000)))]
     if found and all(grid.column(column) == grid.column(found[0]) for column in found[1:]):
         return found[0]
     columns = listing(quoted(grid.header[column]) for column in found or range(len(names)))
@@ -105,7 +106,7 @@ def _runs_through_periods(grid: Grid, column: int) -> bool:
     return max(steps.count(1), steps.count(-1)) >= max(3, 0.8 * (len(labels) - 1))
 
 
-def _date_columns(grid: Grid) -> list[int]:
+def date_columns(grid: Grid) -> list[int]:
     tops = (grid.column(column, 20) for column in range(len(grid.header)))
     return [column for column, cells in enumerate(tops) if 2 * sum(map(is_date, cells)) >= len(cells)]
 
@@ -120,7 +121,7 @@ def partner_of(grid: Grid, column: int) -> int | None:
     names = [split_words(name) for name in grid.header]
     for own, other in ((START, END), (END, START)):
         if own.search(names[column]):
-            dated = {*_date_columns(grid), *(at for at, name in enumerate(names) if DATE_NAME.search(name))}
+            dated = {*date_columns(grid), *(at for at, name in enumerate(names) if DATE_NAME.search(name))}
             found = [at for at in dated if at != column and other.search(names[at])]
             if len(found) == 1 and grid.cells.iloc[:, found[0]].nunique() >= grid.cells.iloc[:, column].nunique() / 2:
                 return found[0]

@@ -1,6 +1,7 @@
 """Times written as weeks, months or years, in one column or in two."""
 
 import re
+from itertools import pairwise
 
 from fracfit._errors import FracfitError
 from fracfit._loaders.cells.dates import are_days_without_year, is_date, month_named
@@ -31,7 +32,7 @@ def from_labels(grid: Grid, column: int, cells: list[Cell], where: str, spec: Da
         return None
     columns, labels = _year_and_part(grid, column) or (
         (column,),
-        _labels(cells, words(grid.header[column])) or _without_years(grid, column, where, spec, log),
+        _labels(cells, words(grid.header[column])) or _without_years(cells, grid.header[column], where, spec, log),
     )
     if not any(labels):
         return None
@@ -40,11 +41,10 @@ def from_labels(grid: Grid, column: int, cells: list[Cell], where: str, spec: Da
     return Clock.of(columns, periods)
 
 
-def _without_years(grid: Grid, column: int, where: str, spec: DataSpec, log: Log) -> list[Label | None]:
+def _without_years(cells: list[Cell], header: str, where: str, spec: DataSpec, log: Log) -> list[Label | None]:
     """Numbered weeks or months in the year that the user gave. Months that are named need one."""
-    cells = grid.column(column)
-    named = 2 * sum(bool(month_named(str(cell))) for cell in cells) > len(cells)
-    unit = "month" if named else spec.year and unit_named(words(grid.header[column]).removesuffix("s"))
+    named = 2 * sum(bool(month_named(str(cell))) for cell in cells[:200]) > len(cells[:200])
+    unit = "month" if named else spec.year and unit_named(words(header).removesuffix("s"))
     if unit not in ("week", "month"):
         return []
     numbers, period = [part_number(cell) for cell in cells], 53 if unit == "week" else 12
@@ -97,22 +97,22 @@ def _year_and_part(grid: Grid, column: int) -> tuple[tuple[int, ...], list[Label
     unit, cells = "week" if parts[0] in weeks else "month", grid.column(parts[0])
     if holds_labels(cells[:20]):
         return (parts[0], year), [label_of(cell) for cell in cells]
-    pairs = zip(_years(grid.column(year)), map(part_number, cells), strict=True)
+    pairs = zip(filled_down(grid.column(year)), map(part_number, cells), strict=True)
     labels = [Label(y, n, unit) if 1600 <= y < 2100 and n else None for y, n in pairs]
     if not 0 < max((label.number for label in labels if label), default=0) <= 54:  # or counted on through the years
         return None
     return (parts[0], year), labels
 
 
-def _years(cells: list[Cell]) -> list[int]:
-    """A spreadsheet may give each year once, in a cell that is merged over its weeks or months."""
-    years = [part_number(cell) for cell in cells]
-    written = [year for year in years if year]
-    if len(set(written)) < len(written):
-        return years
-    for row in range(1, len(years)):
-        years[row] = years[row] or years[row - 1]
-    return years
+def filled_down(cells: list[Cell]) -> list[int]:
+    """Years or months. A spreadsheet may give each once, in a cell that is merged over its rows."""
+    numbers = [part_number(cell) for cell in cells]
+    written = [number for number in numbers if number]
+    if any(one == following for one, following in pairwise(written)):
+        return numbers
+    for row in range(1, len(numbers)):
+        numbers[row] = numbers[row] or numbers[row - 1]
+    return numbers
 
 
 def _numbers_weeks(cells: list[Cell]) -> bool:

@@ -10,6 +10,7 @@ from fracfit._errors import FracfitError
 from fracfit._loaders.cells.dates import is_date, read_dates
 from fracfit._loaders.cells.meaning import Meaning, meaning_of, meaning_of_file
 from fracfit._loaders.cells.months import months_apart
+from fracfit._loaders.cells.numbers import is_empty
 from fracfit._loaders.cells.periods import WEEK_NAME, label_of, read_periods, unit_named
 from fracfit._loaders.cells.places import place_columns
 from fracfit._loaders.cells.text import words
@@ -19,7 +20,7 @@ from fracfit._loaders.spec import DataSpec
 from fracfit._loaders.table.clock.dates import usual_step
 from fracfit._loaders.table.clock.reader import read_clock
 from fracfit._loaders.table.clock.times import Clock
-from fracfit._loaders.table.grid import Grid, dates_across, worded_times
+from fracfit._loaders.table.grid import Grid, as_cell, dates_across, worded_times
 from fracfit._loaders.table.layouts.dates_down import by_column
 from fracfit._loaders.table.place import Rows, name_columns
 from fracfit._loaders.table.table import MOST_OTHERS, Column, Table, by_day
@@ -31,9 +32,11 @@ def read(rows: Rows, spec: DataSpec, log: Log) -> Table | None:
         return None
     worded = worded_times(grid.header)
     clock = _header_clock(grid, worded, spec, log)
+    rows = _with_numbers(rows, clock, log)
+    grid = rows.grid
     values, days = grid.cells.iloc[:, list(clock.columns)].to_numpy(), [day for day in clock.days if day is not None]
     base = Table(grid, days, clock.dated, [], rows.place, firsts=clock.firsts, step=clock.step)
-    if len(values) > 1 and spec.duplicates != "sum" and (label := _label_column(rows)) is not None:
+    if len(values) > 1 and not spec.sums_rows and (label := _label_column(rows)) is not None:
         names = [str(name) for name in grid.column(label)]
         turned = replace(grid, header=names, cells=pd.DataFrame(values.T, index=[grid.cells.index[0]] * len(days)))
         table = replace(
@@ -63,6 +66,18 @@ def read(rows: Rows, spec: DataSpec, log: Log) -> Table | None:
         summed=True,
         everywhere=lambda _: [by_day(row, days, spec.decimal) for row in every],
     )
+
+
+def _with_numbers(rows: Rows, clock: Clock, log: Log) -> Rows:
+    """A row with nothing under its dates is a heading or a footer."""
+    cells = rows.grid.cells
+    is_data = np.array([not all(is_empty(as_cell(one)) for one in row) for row in cells.to_numpy()[:, clock.columns]])
+    if is_data.all() or not is_data.any():
+        return rows
+    log.note(
+        f"Lines of {rows.grid.name} that have no numbers were skipped: {listing(map(str, cells.index[~is_data]))}."
+    )
+    return replace(rows, grid=replace(rows.grid, cells=cells[is_data]))
 
 
 def _columns(series: list[str], place: str, of_file: Meaning) -> list[Column]:

@@ -11,7 +11,7 @@ from fracfit._loaders.cells.meaning import Meaning, meaning_of, meaning_of_file
 from fracfit._loaders.cells.numbers import is_number
 from fracfit._loaders.cells.places import is_country, matches, no_such_place, place_column, place_columns
 from fracfit._loaders.cells.text import split_words, words
-from fracfit._loaders.credit import OWID_CREDIT
+from fracfit._loaders.credit import OWID_CREDIT, credit_of
 from fracfit._loaders.log import Log, listing, quoted
 from fracfit._loaders.spec import DataSpec
 from fracfit._loaders.table.clock.reader import read_clock
@@ -21,15 +21,6 @@ from fracfit._loaders.table.table import MOST_OTHERS, Column, Table, by_day
 
 _INDICATOR = re.compile(r"(metric|indicator|indicateur|indikator|variable|measure|series)( name)?")
 _MOST_SERIES = 200
-_ANY_OWID = "Our World in Data (https://ourworldindata.org) and its data providers"
-_CREDITS = (
-    ({"date reported", "who region"}, "World Health Organization"),
-    ({"iso code", "continent", "location", "date"}, OWID_CREDIT),
-    ({"country", "code", "continent", "date"}, OWID_CREDIT),
-    ({"iso code", "location", "date"}, _ANY_OWID),
-    ({"entity", "day"}, _ANY_OWID),
-    ({"entity", "code", "year"}, _ANY_OWID),
-)
 
 
 def read(rows: Rows, spec: DataSpec, log: Log) -> Table:
@@ -38,7 +29,7 @@ def read(rows: Rows, spec: DataSpec, log: Log) -> Table:
     skipped = (*clock.columns, rows.column, place_column(grid.header))
     columns = [Column(at, name, meaning_of(name)) for at, name in enumerate(grid.header) if name and at not in skipped]
     columns = _by_indicator(grid, columns)
-    credit = next((credit for names, credit in _CREDITS if names <= set(map(words, grid.header))), "")
+    credit = credit_of(grid.header)
     days = [day for day in clock.days if day is not None]
     table = Table(grid, days, clock.dated, columns, rows.place, credit, firsts=clock.firsts, step=clock.step)
     if rows.place:

@@ -61,13 +61,13 @@ def advice(grid: Grid) -> str:
     columns = [grid.column(position, 500) for position in range(len(grid.header))]
     dates = [cells for cells in columns if 2 * sum(map(is_date, cells[:20])) >= len(cells[:20])]
     personal = any(_PERSONAL.search(split_words(name)) for name in grid.header)
-    repeats = any(len(set(cells)) < len(cells) for cells in dates)
+    repeats = any(1 < len(set(cells)) < len(cells) for cells in dates)
     numbers = any(any(map(is_number, cells)) and len(set(cells)) > 1 for cells in columns)
     if (
         any(_holds_counts(grid, name) for name in grid.header)
-        or not dates
+        or not repeats
         or any(map(_is_a_panel, dates))
-        or not (personal or (repeats and not numbers))
+        or not (personal or not numbers)
     ):
         return ""
     remedy = option("line_list", "true")
