@@ -71,6 +71,12 @@ def test_steady_growth_at_any_rate_is_learned(weeks, rate, first):
     assert growth.size < USUAL_SIZE / 4 < growth.size_ahead
 
 
+def test_weeks_that_show_no_growth_expect_none():
+    growth = learned(np.r_[350, [np.nan] * 10, 350])
+    assert growth.level == approx(0, abs=0.01)
+    assert growth.caution < 1
+
+
 def test_smooth_waves_are_expected_to_stay_smoother_than_rough_ones():
     smooth = 2000 * np.exp(2 * np.cos(2 * np.pi * np.arange(130) / 52))
     rough = smooth * np.exp(np.random.default_rng(0).normal(0, 0.25, 130).cumsum())

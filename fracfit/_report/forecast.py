@@ -134,7 +134,7 @@ def _limits(forecast: Forecast) -> Iterator[str]:
     if forecast.first_wave and (rt := _rt_ahead(forecast)) and rt[0]["low"] > 1:
         yield "No wave has turned in these data, so they cannot tell when this one will."
     left = forecast.people_left
-    if left is not None and forecast.tables.bands["high"].sum() > _NEAR_LIMIT * left:
+    if left is not None and forecast.tables.bands["high"].sum() >= _NEAR_LIMIT * left:
         yield f"The cases to come are limited to the {left:,.0f} people who have not been counted yet."
 
 

@@ -84,12 +84,19 @@ def drifted_on(past: Study, longer: Study, rows: Array, rng: np.random.Generator
         return rows
     rows = np.atleast_2d(longer.row(dict(zip(past.columns, rows.T, strict=True))))
     for old, new in zip(past.curves, longer.curves, strict=True):
-        prior, shocks = CurvePrior(longer, new), np.zeros((len(rows), new.count - old.count))
+        prior = CurvePrior(longer, new)
+        shocks = np.zeros((len(rows), new.count - old.count))
+        known = old.count
         if rng:
-            shocks = rng.standard_normal(shocks.shape) * np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (len(rows), 1)))
-            sizes = rows[:, longer.columns.index(Drift.size_of(new.name)), None]
-            shocks *= np.maximum(1, (longer.entry(new.name).curve.size_ahead or 0) / sizes)
-        rows[:, prior.span] = prior.continued(rows, old.count, shocks)
+            scale = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (len(rows), 1)))
+            shocks = scale * rng.standard_normal(shocks.shape)
+            if ahead := longer.entry(new.name).curve.size_ahead:
+                ratio = np.maximum(1, ahead / rows[:, longer.columns.index(Drift.size_of(new.name)), None])
+                # The last knot lies past the data, so its shock is topped up to that size too.
+                known -= 1
+                more = scale * np.sqrt(ratio**2 - 1) * rng.standard_normal(scale.shape)
+                shocks = np.hstack([prior.residuals(rows)[0][:, known, None] + more, ratio * shocks])
+        rows[:, prior.span] = prior.continued(rows, known, shocks)
     return rows
 
 

@@ -31,7 +31,7 @@ CAUTIONS = 1e-3, 1e3  # the range of the caution at the height of the waves
 _HARMONICS = 0.12 / np.arange(1, 4)  # the prior standard deviation of each
 _NOISES = 0.0002, 0.001, 0.005, 0.025  # the variance of a week's log count, beyond counting noise
 _STEEPEST = 1.5  # growth further from 0 is a change in reporting more often than not, and is cut to this
-_USUAL_WEEKS = 70  # ahead, the usual size of the drift counts as so many weeks: a calm month does not promise another
+_USUAL_WEEKS = 15  # ahead, the usual size of the drift counts as so many weeks: a calm month does not promise another
 _TURN = {False: 0.8, True: 0.2}  # the probability that the last two weeks hold a turn, however calm the others were
 _HINTS = 0.1, 0.35  # as its posterior probability rises between these, the drift's size rises to the usual one
 _UPPER = 0.9  # the quantile of the caution that its spread keeps, beside the median
@@ -98,7 +98,8 @@ def growth_of(
     """
     regression = _Regression.of(weeks, recall, length, has_years)
     cautions = np.geomspace(max(least_caution, CAUTIONS[0]), CAUTIONS[1], 200)
-    rivals = [(regression.posterior(priors, cautions), priors) for priors in (_WAVES, _TREND)]
+    candidates = (_WAVES, _TREND) if len(regression.growth) else (_TREND,)  # without two weeks in a row, no wave shows
+    rivals = [(regression.posterior(priors, cautions), priors) for priors in candidates]
     growth, priors = max(rivals, key=lambda rival: rival[0].log_probability)
     turn = max(growth.turn, least_turn)
     if weeks.last_days is not None and np.isfinite(weeks.last_days[-2:]).all():  # they show a turn sooner
@@ -136,7 +137,7 @@ class _Regression:
         return cls(
             growth=growth[known].clip(-_STEEPEST, _STEEPEST),
             index=index[:-1][known],
-            last_index=float(index[-1]),
+            last_index=float(index[-1]) if known.any() else 0,
             yearly=np.hstack([np.cos(angles), np.sin(angles)]) * has_years,
             drift=(1 + lags) * np.exp(-lags),
             turn=USUAL_SIZE**2 * np.minimum.outer(lately, lately),
