@@ -53,7 +53,7 @@ def ordinary(kind: str, rng: np.random.Generator) -> tuple[fracfit.Study, pd.Ser
     if kind == "weekly totals":
         frame = frame[:119].groupby(np.arange(119) // 7).agg({"new_cases": "sum", "date": "last"})
     first = int(s.between(30, 50)) if kind == "late start" else 0
-    return as_study(frame[first:], population=N, overrides={"data.cumulative": False}), rt
+    return as_study(frame[first:], population=N, overrides={"data.cumulative": False, "sigma": SIGMA, "gamma": GAMMA}), rt
 
 
 def with_memory(alpha: float, series: int, rng: np.random.Generator) -> tuple[fracfit.Study, pd.Series]:
@@ -85,7 +85,7 @@ def trial(row: str, number: int, seed: int, with_rt: bool = True) -> dict[str, o
     rt = rt.assign(truth=truth).dropna(subset="truth")
     scores = {"error": (rt["median"] / rt["truth"] - 1).abs().median()}
     scores["held"] = rt["truth"].between(rt["low"], rt["high"]).mean()
-    return found | scores | {"converged": fit.posterior.converged, "chosen": " ".join(chosen)}
+    return found | scores | {"converged": fit.posterior.sampler.converged, "chosen": " ".join(chosen)}
 
 
 def summary(trials: pd.DataFrame) -> pd.Series:

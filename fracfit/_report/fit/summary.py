@@ -2,6 +2,7 @@
 
 from fracfit._diagnostics import Diagnostic
 from fracfit._report.faults import faults_sentences, has_recent_faults
+from fracfit._report.fit.doubts import doubt, less_sure
 from fracfit._report.fit.rates import assumptions, latest_sentences
 from fracfit._report.fit.values import stated
 from fracfit._report.numbers import count, decimals, exact, is_finite, listed, number
@@ -16,26 +17,6 @@ _NOTHING = 0.05  # a gain in log-likelihood that rounds to zero
 _CHANCE = 1.353  # half of 2.706, the likelihood ratio's 5% point when one parameter is tested on its boundary
 _FAR = 0.25  # of a 95% interval's width: about one standard deviation
 _FEW_LEFT_OUT, _MANY_REPORTS = 2, 50
-_WRONG = {
-    "other_disease": "the generation time is another disease's",
-    "late_drop": "the last reports look incomplete",
-    "backlog": "a report looks like a backlog",
-    "more_than_population": "there are more cases than people",
-    "negative_states": "a number of people is negative",
-    "curve_at_zero": "the curve is zero where the data are not",
-    "curve_on_bound": "a rate has drifted to its bound",
-    "curves_confounded": "the data cannot tell two drifting rates apart",
-    "runaway_correlation": "correlated noise stands in for the model",
-    "first_row_is_initial": "the first row looks like the initial state",
-    "units_not_converted": "the model's rates are in another unit of time",
-    "few_reported": "the fit has nearly every infection unreported",
-}
-_TOO_NARROW = {
-    "serial_correlation": "the errors are serially correlated",
-    "overdispersed": "the reports scatter more than the noise allows",
-    "uneven_errors": "the errors grow with the curve",
-    "failed_proposals": "the solver failed in part of the posterior",
-}
 _FEATURES = {
     "weekday": "weekday effects",
     "correlation": "serial correlation",
@@ -46,7 +27,8 @@ _FEATURES = {
 
 def answer(fit: Fit) -> list[str]:
     """What a reader needs first: any reason to believe nothing, the order, and the reproduction number."""
-    return [text for part in (_doubt, _order, _reproduction, _recent_faults, _with_memory) if (text := part(fit))]
+    parts = (doubt, _order, _reproduction, _recent_faults, _with_memory, less_sure)
+    return [text for part in parts if (text := part(fit))]
 
 
 def remarks(fit: Fit) -> list[str]:
@@ -65,20 +47,6 @@ def split_warnings(fit: Fit) -> tuple[list[Diagnostic], list[Diagnostic]]:
         or (has_many and one.code in ("negative_values", "empty_cells") and len(one.facts["dates"]) <= _FEW_LEFT_OUT)
     ]
     return [one for one in fit.warnings if one not in minor], minor
-
-
-def _doubt(fit: Fit) -> str:
-    """Any warning that the numbers themselves are wrong, or their intervals too narrow, is named before them."""
-    codes = {one.code for one in fit.warnings if one.severity == "warning"}
-    wrong = [text for code, text in _WRONG.items() if code in codes]
-    narrow = [text for code, text in _TOO_NARROW.items() if code in codes]
-    if fit.misfit:
-        wrong.insert(0, f"the curve does not follow {listed(fit.misfit)}")
-    if fit.is_unconverged:
-        narrow.insert(0, "the sampler has not converged")
-    if not (wrong or narrow):
-        return ""
-    return f"Do not rely on {'these numbers' if wrong else 'the intervals'}: {listed(dict.fromkeys(wrong + narrow))}."
 
 
 def _recent_faults(fit: Fit) -> str:
