@@ -53,7 +53,9 @@ def ordinary(kind: str, rng: np.random.Generator) -> tuple[fracfit.Study, pd.Ser
     if kind == "weekly totals":
         frame = frame[:119].groupby(np.arange(119) // 7).agg({"new_cases": "sum", "date": "last"})
     first = int(s.between(30, 50)) if kind == "late start" else 0
-    return as_study(frame[first:], population=N, overrides={"data.cumulative": False, "sigma": SIGMA, "gamma": GAMMA}), rt
+    return as_study(
+        frame[first:], population=N, overrides={"data.cumulative": False, "sigma": SIGMA, "gamma": GAMMA}
+    ), rt
 
 
 def with_memory(alpha: float, series: int, rng: np.random.Generator) -> tuple[fracfit.Study, pd.Series]:

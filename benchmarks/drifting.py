@@ -19,6 +19,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,7 @@ FILES = HERE / "tests" / "inference" / "posteriors"
 CHOICES = ["noise", "first_reports", "sudden_changes"]  # as for a bare data file
 REFERENCE_ESS, REFERENCE_SEED = 2000, 1000
 MEDIAN_TARGET, WIDTH_TARGET, DAYS_TARGET = 0.2, 0.15, 0.95
-GENERATION = np.diff(stats.gamma(2, scale=4.5).cdf(np.arange(41)))  # 9 days on average, as a fit assumes
+GENERATION = np.diff(stats.gamma(2, scale=4.5).cdf(np.arange(41)))  # 9 days on average, as in `seir`
 MAKE_REFERENCE = "import sys; sys.path.append(sys.argv[1]); import drifting; drifting.make_reference(*sys.argv[2:])"
 
 
@@ -86,6 +87,15 @@ def fitted(study: fracfit.Study, **options: int) -> dict[str, Any]:
     return columns | {"names": list(result.estimates), "converged": bool(result.converged), "seconds": seconds}
 
 
+def without_allowances(study: fracfit.Study, **options: int) -> dict[str, Any]:
+    """The posterior's own band, which is all that the release gives."""
+    with (
+        patch("fracfit._inference.rates.with_allowances", lambda study, rows, t, paths, rng: paths),
+        patch("fracfit._inference.fit.answer.with_open_end", lambda study, rates, course, rng: rates),
+    ):
+        return fitted(study, **options)
+
+
 def make_reference(name: str, file: str) -> None:
     """In the release's process."""
     np.savez(file, **fitted(SERIES[name](), ess=REFERENCE_ESS, seed=REFERENCE_SEED))
@@ -128,7 +138,7 @@ def band_of(fit: dict[str, Any]) -> pd.DataFrame:
 
 
 def scored(fit: dict[str, Any], reference: dict[str, Any]) -> Score:
-    theirs = band_of(reference).dropna()
+    theirs = band_of(reference).dropna().loc[fit["t"][0] :]
     ours = band_of(fit).reindex(theirs.index)
     shifts = (ours["median"] - theirs["median"]) / (theirs["width"] / 3.92)
     return Score(shifts, ours["width"] / theirs["width"], fit["converged"], fit["seconds"])
@@ -188,7 +198,7 @@ def main() -> None:
     scores = []
     for name, study in studies.items():
         reference = reference_for(name, study)
-        fit = fitted(study, seed=options.seed)
+        fit = without_allowances(study, seed=options.seed)
         scores.append(scored(fit, reference))
         show_score(name, scores[-1], remarks(fit, reference))
     show_totals(scores)

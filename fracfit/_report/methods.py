@@ -193,6 +193,14 @@ def _mean(study: Study, series: str, labels: Labels) -> Parts:
 
 def _reporting(study: Study, series: str, labels: Labels) -> Parts:
     seen = study.observations[series]
+    if faults := study.dataset.series[series].faults if study.data else ():
+        yield (
+            f"We set aside {count(len(faults), 'report')} that a negative binomial trend through the counts explained "
+            "better as faults of reporting than as noise or a turn"
+        )
+        yield from (Cite("chen1993"), ". ")
+    elif study.spec.observe[series].faulty_reports == "keep":
+        yield "No report was set aside as faulty. "
     if seen.first_reports:
         yield from (
             "Of the first reports only the share ",

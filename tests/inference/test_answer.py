@@ -9,9 +9,15 @@ import pytest
 from browser import check_page
 
 import fracfit
+from fracfit._study.load import as_study
 
 FILES = Path(__file__).with_name("epidemics")
-QUICK = {"population": 1e6, "starts": 8, "jobs": 1}
+QUICK = {"starts": 8, "jobs": 1}
+
+
+def bare(name):
+    """With the rates at which it was simulated."""
+    return as_study(FILES / f"{name}.csv", population=1e6, overrides={"sigma": 0.25, "gamma": 0.2})
 
 
 def errors(result, name):
@@ -23,7 +29,7 @@ def errors(result, name):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("answer")
-    fracfit.fit(FILES / "wandering.csv", ess=100, max_steps=128, seed=3, out=out, **QUICK)
+    fracfit.fit(bare("wandering"), ess=100, max_steps=128, seed=3, out=out, **QUICK)
     return out
 
 
@@ -39,7 +45,7 @@ def test_rt_is_the_ordinary_models_and_alpha_keeps_its_posterior(folder):
 
 
 def test_the_statement_is_that_of_order(folder):
-    result, test = fracfit.load_result(folder), fracfit.order(FILES / "wandering.csv", seed=3, **QUICK)
+    result, test = fracfit.load_result(folder), fracfit.order(bare("wandering"), seed=3, **QUICK)
     assert (result.order.verdict, result.order.interval) == (test.verdict, test.interval)
     assert test.verdict != "fractional" and test.interval[1] == 1
     statement = result.to_dict()["summary"][0 if result.converged else 1]
@@ -61,13 +67,13 @@ def test_a_forecast_from_the_fit_is_the_ordinary_models(folder):
 
 
 def test_a_sudden_change_is_found():
-    result = fracfit.fit(FILES / "lockdown.csv", sample=False, **QUICK)
+    result = fracfit.fit(bare("lockdown"), sample=False, **QUICK)
     assert result.order is None and result.to_dict()["chosen"] == ["sudden_change"]
     assert errors(result, "lockdown")["error"].iloc[np.r_[:33, 47:100]].max() < 0.1
 
 
 def test_first_reports_that_fill_up_are_found_and_named():
-    result = fracfit.fit(FILES / "first_reports_incomplete.csv", sample=False, **QUICK)
+    result = fracfit.fit(bare("first_reports_incomplete"), sample=False, **QUICK)
     assert "first_reports" in {warning.code for warning in result.warnings}
     assert errors(result, "first_reports_incomplete")["error"].iloc[14] < 0.1
 

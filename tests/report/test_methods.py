@@ -81,6 +81,7 @@ DESCRIBED = {
     "observe.backfill": ({}, {SEEN + "backfill": [3, 2]}),
     "observe.imported": ({}, {SEEN + "imported": "few"}),
     "observe.first_reports": ({}, {SEEN + "first_reports": "incomplete"}),
+    "observe.faulty_reports": ({}, {SEEN + "faulty_reports": "keep"}),
     "space.length": (SPACE, {"space.length": 2}),
     "space.points": (SPACE, {"space.points": 8}),
     "space.diffusion": (SPACE, {"space.diffusion.I": 0.02}),

@@ -112,5 +112,13 @@ def incomplete_ends(counts: Counts) -> list[Effect]:
         shape[-count:] = np.expm1(_FILLING_RATE * np.arange(1, count + 1) / count) / np.expm1(_FILLING_RATE)
         steps = np.tri(size)[:, -count:] * np.diff(shape)[-count:]
         columns = np.column_stack([_SHORTFALL_SD * shape, _UNEVEN * steps])
-        found.append(Effect("incomplete", range(size - count, size), np.log(odds * shares[count - 1] / shares.sum()), -_SHORTFALL * shape, columns))
+        found.append(
+            Effect(
+                "incomplete",
+                range(size - count, size),
+                np.log(odds * shares[count - 1] / shares.sum()),
+                -_SHORTFALL * shape,
+                columns,
+            )
+        )
     return found

@@ -64,12 +64,6 @@ def _solver(fit: Fit) -> Parts:
 
 
 def _selection(fit: Fit) -> Parts:
-    if faults := sum(len(series.faults) for series in fit.study.dataset.series.values()):
-        yield (
-            f"We set aside {count(faults, 'report')} that a negative binomial trend through the counts explained "
-            "better as faults of reporting than as noise or a turn"
-        )
-        yield from (Cite("chen1993"), ". ")
     if tried := [text for key in fit.study.spec.choose or () for text in _CANDIDATES[key]]:
         kept = listed(_CHOSEN.get(key, key) for key in fit.chosen) or "none"
         yield (
