@@ -1,6 +1,6 @@
 """Is the last day's Rt right when the last week's reports are faulty, and is a real turn still found?
 
-    python benchmarks/faults.py trials.csv [--rounds 1] [--seed 3] [--no-sample]
+    python benchmarks/faults.py trials.csv [--rounds 1] [--seed 5] [--no-sample]
 
 A round is 20 epidemics whose Rt changes smoothly, reported without delay, with 10 to 5,000 cases a day at the end. Each
 is fitted as it is, and with each of these. The settings of fracfit were chosen on seed 0.

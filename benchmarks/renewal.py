@@ -65,7 +65,7 @@ def trials(description: str, kinds: list[dict], trial: Callable[[dict, int, bool
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("file", type=Path)
     parser.add_argument("--rounds", type=int, default=1)
-    parser.add_argument("--seed", type=int, default=3)
+    parser.add_argument("--seed", type=int, default=5)
     parser.add_argument("--no-sample", action="store_true")
     options = parser.parse_args()
     rows = pd.read_csv(options.file).to_dict("records") if options.file.exists() else []

@@ -1,9 +1,9 @@
 """How near is Rt to the truth, beside the estimator of Cori et al. (2013)? It needs the `benchmark` extra.
 
-    python benchmarks/rt.py trials.csv [--rounds 1] [--seed 3] [--no-sample]
+    python benchmarks/rt.py trials.csv [--rounds 1] [--seed 5] [--no-sample]
 
 It appends each trial to the file, goes on from those that are there, and prints their summary. A round is 48 epidemics
-of 16 weeks, one of each kind. The settings of fracfit were chosen on seeds 0 to 2.
+of 16 weeks, one of each kind. The settings of fracfit were chosen on seeds 0 to 4.
 
 The epidemics come from a stochastic renewal equation in whole days, not from fracfit's compartments. A third of the
 infections are reported, after a gamma-distributed delay, and half of the epidemics have 10% of further noise. Both

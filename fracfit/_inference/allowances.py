@@ -1,6 +1,6 @@
 """Doubts about Rt that a posterior of smooth, deterministic equations leaves out. They widen its band, not its median.
 
-The constants were chosen on seeds 0 to 2 of benchmarks/rt.py.
+The constants were chosen on seeds 0 to 4 of benchmarks/rt.py.
 """
 
 import numpy as np
@@ -11,9 +11,9 @@ from fracfit._inference.reports.setting_aside import may_be_faulty
 from fracfit._study.epidemic import generation_time
 from fracfit._study.study import Drift, Study
 
-_GENERATIONS = 9  # over about so many, the curve averages the luck of those who were infectious
+_GENERATIONS = 7  # over about so many, the curve averages the luck of those who were infectious
 _FEWEST_CASES = 100  # with fewer, the prior holds the curve, and luck moves it no further
-_SHIFT, _REACH = 0.6, 2.0  # in knots: the doubt about the time of a sudden change, and how far from it that is felt
+_SHIFT, _REACH = 0.9, 2.0  # in knots: the doubt about the time of a sudden change, and how far from it that is felt
 
 
 def with_allowances(study: Study, rows: Array, t: Array, paths: Array, rng: np.random.Generator) -> Array:
