@@ -38,8 +38,6 @@ def _clause(data: Dataset, reading: Reading, window: Window) -> str:
 
 
 def _cadence(series: Series, data: Dataset) -> str:
-    if series.end.dtype.kind == "f" and len(np.unique(np.diff(series.end).round(9))) > 1:
-        return "at uneven steps"
     if months := series.months(data.start):
         return f"one every {months_name(months)}"
     steps = series.end - series.begin if series.kind == "flow" else np.round(np.diff(series.end), 9)

@@ -21,7 +21,7 @@ _SPACING = 7.0  # days between knots: a curve then cannot follow the weekly rhyt
 _FEWEST_PIECES = 8  # in a short window
 _SHORTEST, _USUAL, _LONGEST = 10.0, 30.0, 400.0  # days; a shorter length would compete with the noise
 _PIECES_IN_A_RECORD = 32  # a laboratory's record has no week, so its knots and lengths scale with it
-_MENDED = ("catch_up_days", "unreported_zeros", "missing_rows")  # the warnings on days without a report
+_MENDED = ("unreported_zeros", "missing_rows")  # the warnings on days without a report
 ESTIMATE = "{0} = {{ bounds = [low, high], drift = true }}"
 
 

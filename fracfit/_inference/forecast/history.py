@@ -16,7 +16,7 @@ from fracfit._study.study import Study
 
 _USUAL_REPORTS = 12  # the window is lengthened to hold this many, which is 84 days of a weekly series
 _LEAST_REPORTS, _LEAST_DAYS = 4, 14  # fewer cannot show a level, a trend and a scatter
-_DEALT_WITH = {"catch_up_days", "unreported_zeros", "negative_values"}
+_DEALT_WITH = {"unreported_zeros", "negative_values"}
 
 
 def check_forecastable(study: Study) -> None:

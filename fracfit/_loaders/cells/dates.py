@@ -33,7 +33,6 @@ _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.I)
 _NUMERIC = re.compile(r"(\d{1,4}) ?([-/.\u5e74]) ?(\d{1,2}) ?(?:\2|\u6708) ?(\d{1,4})[.\u65e5]?", re.ASCII)
 _DAY_AND_MONTH = re.compile(r"(\d\d?) ?[-/.] ?(\d\d?)\.?", re.ASCII)
 _LEAP_YEAR = 2000  # holds the place of a missing year, until the order of day and month is settled
-_ISO_WEEK = re.compile(r"(\d{4})-?W(\d{1,2})", re.I | re.ASCII)
 _SERIAL_ZERO = dt.date(1899, 12, 30).toordinal()
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -189,8 +188,6 @@ def _parsed(text: str, order: str) -> dt.date | None:
             return _date(first, second, third)
         parts = dict(zip(order, (first, second, third), strict=True))
         return _date(parts["y"], parts["m"], parts["d"]) if len(parts["d"]) <= 2 else None
-    if week := _ISO_WEEK.fullmatch(text):
-        return dt.date.fromisocalendar(int(week[1]), int(week[2]), 7)
     return _with_month_name(text) if re.search(r"\d\D+\d", text) else None
 
 

@@ -58,8 +58,6 @@ def merged_with_next(series: Series, mask: Mask) -> Series:
 def for_catching_up(reports: Spans, rows: NDArray[np.intp], silent: NDArray[np.int64]) -> Values:
     """The log of the odds that each of some reports counts the `silent` days before it too, and not only its own."""
     others = np.setdiff1d(np.arange(len(reports)), rows)
-    if not len(others):
-        return np.zeros(len(rows))
     nearest = np.searchsorted(others, rows)[:, None] + np.arange(-_NEAREST, _NEAREST)
     rates = np.r_[(reports.values / reports.lengths)[others], np.nan]
     rate = np.nanmedian(rates[np.where((nearest >= 0) & (nearest < len(others)), nearest, -1)], axis=1).clip(0.1)

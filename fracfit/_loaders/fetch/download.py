@@ -131,8 +131,6 @@ def _copy(response: requests.Response, file: BinaryIO, deadline: float) -> None:
             check_size(file.tell(), "The download")
             update(response.raw.tell() or file.tell(), f"{file.tell() / 1e6:.1f} MB")
         failure.pop_all()
-    if total is not None and response.raw.tell() < total and "Transfer-Encoding" not in response.headers:
-        raise DownloadError("the download was cut off")
     file.flush()
 
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from fracfit._errors import FracfitError, suggest
+from fracfit._errors import FracfitError
 from fracfit._loaders.cells.text import words
 from fracfit._loaders.fetch.archive import MAX_TABLE_BYTES, check_size
 from fracfit._loaders.log import Log, quoted
@@ -112,8 +112,7 @@ def _named(sheets: dict[str, _Sheet], wanted: str, name: str) -> str:
     if wanted in [str(position + 1) for position in range(len(titles))]:
         return titles[int(wanted) - 1]
     shown = [title for title in titles if sheets[title].visible]
-    near = near + " " if (near := suggest(wanted, shown)).startswith("Did") else ""
-    raise FracfitError(f"{name} has no sheet {quoted(wanted)}. {near}Its sheets are {', '.join(map(quoted, shown))}.")
+    raise FracfitError(f"{name} has no sheet {quoted(wanted)}. Its sheets are {', '.join(map(quoted, shown))}.")
 
 
 def _only_table(sheets: dict[str, _Sheet], name: str, date_column: str | None) -> str:

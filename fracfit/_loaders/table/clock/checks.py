@@ -39,7 +39,6 @@ def check_rest(grid: Grid, cells: list[Cell], clock: Clock, spec: DataSpec, log:
     read = [row for row, day in enumerate(clock.days) if day is not None]
     outside: list[str] = []
     inside: list[str] = []
-    faulty: list[str] = []
     for row in (row for row, day in enumerate(clock.days) if day is None):
         line, text, within = grid.cells.index[row], str(cells[row]), bool(read) and read[0] < row < read[-1]
         if within and text and text in grid.header and list(map(as_cell, grid.cells.iloc[row])) != grid.header:
@@ -47,7 +46,7 @@ def check_rest(grid: Grid, cells: list[Cell], clock: Clock, spec: DataSpec, log:
         is_total = not within and any(words(str(cell)) in ("total", "sum") for cell in grid.cells.iloc[row])
         numeric = any(map(is_number, grid.cells.iloc[row])) and not (read and is_total)
         if numeric and any(map(str.isdecimal, text)) and spec.excludes(clock.around(row)):
-            faulty.append(str(line))
+            outside.append(str(line))
             continue
         if numeric and (not read or re.match(r"[+-]?\d" if not within else r".*\d", text)):
             raise FracfitError(f"{grid.name}, line {line}: {quoted(text)} {_unreadable(clock)}")
@@ -56,9 +55,7 @@ def check_rest(grid: Grid, cells: list[Cell], clock: Clock, spec: DataSpec, log:
         header = quoted(grid.header[clock.columns[0]])
         raise FracfitError(f"{grid.name} has no data rows: none has a date under {header}.")
     if outside:
-        log.note(f"Lines of {grid.name} that are not data were skipped: {listing(outside)}.")
-    if faulty:
-        log.note(f"Lines of {grid.name} outside the window have a faulty date, and were skipped: {listing(faulty)}.")
+        log.note(f"Lines of {grid.name} that are not data of the window were skipped: {listing(outside)}.")
     if inside and not spec.line_list:  # which says how many cases have none
         log.warn("undated_rows", f"Lines of {grid.name} that have no date were left out: {listing(inside)}.")
 

@@ -56,7 +56,6 @@ def likeliest_column(grid: Grid) -> int:
         [] if years else [column for column, name in enumerate(grid.header) if unit_in_header(name)] or weeks or months,
         [column for column in labelled if names[column] in ("period", "") or not is_number(grid.column(column, 1)[0])],
         years or [column for column, name in enumerate(names) if name == "period"],
-        [column for column, name in enumerate(names) if name == "data" and column == 0],
         [column for column in range(len(names)) if any(map(is_date, grid.column(column, 20)))],
         [column for column in range(len(names)) if _runs_through_periods(grid, column)],
         [column for column in range(len(names)) if all(map(lacks_year, grid.column(column, 3)))],
