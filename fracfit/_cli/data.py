@@ -51,7 +51,6 @@ def data(
     cumulative: Annotated[bool | None, _file_option("Whether the column holds totals to difference.")] = None,
 ) -> None:
     """Print one series as CSV (date,value), as a fit would see it. The steps taken go to standard error."""
-    from fracfit._loaders.cells.meaning import meaning_of
     from fracfit._loaders.frames import as_frame, load_series
     from fracfit._loaders.table.columns import MissingColumnError
     from fracfit._progress import shown
@@ -74,9 +73,9 @@ def data(
         try:
             loaded = load_series(source, name, kind, options)
         except MissingColumnError as error:
-            if series or len(error.choices) != 1 or meaning_of(error.choices[0]).mentions != {"deaths"}:
+            if series or not error.series:
                 raise
-            name = "new_deaths"
+            name = error.series
             loaded = load_series(source, name, kind, options)
     if plot:
         from fracfit._report.data import save_data_plot

@@ -74,6 +74,7 @@ def load_in_steps(spec: DataSpec, requests: Sequence[Request], folder: Path, fra
     is_bundled = provenance.source == "bundled"
     with _noticing_a_line_list(grid, spec):
         table = read_table(grid, spec, log)
+        _check_kind_of_day(table, spec)
         if not table.measured:
             check_strays(table.days, table.dated, grid.name, spec)
         elif table.step in LABORATORY_STEPS or isinstance(spec.start, float) or isinstance(spec.end, float):
@@ -82,7 +83,6 @@ def load_in_steps(spec: DataSpec, requests: Sequence[Request], folder: Path, fra
         population = spec.population or bundled or population_of(table)
         readings = [_reading(one, table, spec, population, log) for one in requests]
         _check_columns(readings, table)
-        _check_kind_of_day(table, spec)
         cells = {one: read_column(table, one.column, one.request.kind == "flow", spec, log) for one in readings}
         columns = {one: _values(cells[one], one, table.credit or provenance.credit) for one in readings}
     spans = {one: convert(values, one) for one, values in columns.items()}
@@ -124,15 +124,13 @@ def load_in_steps(spec: DataSpec, requests: Sequence[Request], folder: Path, fra
 
 def _between(table: Table, spec: DataSpec, log: Log) -> Table:
     """An instrument's clock starts at its own 0, so `start` and `end` only leave rows out."""
-    if isinstance(spec.start, dt.date) or isinstance(spec.end, dt.date):
-        raise FracfitError(f"{table.grid.name} has no dates. Give `start` and `end` as numbers of {table.step}s.")
     times = np.array(table.days)
     kept = (times >= max(spec.start or 0, 0)) & (times <= (np.inf if spec.end is None else spec.end))
     if not kept.any():
         extent = f"{table.grid.name} runs from {times.min():g} to {times.max():g}"
         raise FracfitError(f"{extent}. Choose `start` and `end` in that range, at 0 or later.")
     if spec.start is None and (early := int((times < 0).sum())):
-        log.warn("rows_before_zero", f"{plural(early, 'row')} before t = 0 were left out.", changed_data=True)
+        log.warn("rows_before_zero", f"{plural(early, 'row')} before t = 0 were left out.")
     return table.rows(kept)
 
 
@@ -234,9 +232,10 @@ def _values(cells: pd.DataFrame, reading: Reading, credit: str) -> pd.Series:
 
 def _check_kind_of_day(table: Table, spec: DataSpec) -> None:
     rows = Window(math.ceil(min(table.days)), math.ceil(max(table.days)), table.dated)
+    kinds = (dt.date,) if table.dated else (int, float) if table.measured else (int,)
+    kind = "a date such as 2020-03-16" if table.dated else f"a number of {table.step}s, as the table has"
     for name, day in (("start", spec.start), ("end", spec.end)):
-        if day is not None and type(day) is not (dt.date if table.dated else int):
-            kind = "a date such as 2020-03-16" if table.dated else "a whole day number"
+        if day is not None and type(day) not in kinds:
             raise FracfitError(f"`{name}` is {day}, but {table.grid.name} runs from {rows}. Give {kind}.")
 
 

@@ -10,6 +10,7 @@ from fracfit._diagnostics import Diagnostic, Fact
 _CHANGES = {  # the codes of warnings about values that were left out or altered, which a paper's methods must state
     *("empty_cells", "missing_rows", "negative_values", "incomplete_intervals", "irregular_rows", "zero_totals"),
     *("undated_rows", "uncounted_rows", "total_among_parts", "late_covariate", "rounded_times"),
+    *("rows_before_zero", "ranges_left_out", "lost_reports"),
 }
 
 

@@ -67,6 +67,17 @@ REFUSED = {  # the table, the options that it is refused with, the advice, and t
     ),
     "regions": (file("merged_place_cells.xlsx"), {}, {"country": "Northland"}, V),
     "places under another name": (file("code_and_name.csv"), {}, {"country": "110001 Northland"}, V),
+    "one part of a place": (
+        csv(
+            date=np.tile(DAYS, 4),
+            region=np.repeat(["North", "South"], 24),
+            age=np.repeat(["young", "old"] * 2, 12),
+            new_cases=V + V[::-1] * 3,
+        ),
+        {"country": "North"},
+        {"country": "young, North"},
+        V,
+    ),
     "a line list": (file("line_list.csv"), {}, {"line_list": True}, [1, 2, 0, 3, 4, 2, 1]),
     "marks of 1": (csv(date=DAYS.repeat(V), cases=1), {}, {"line_list": True}, V),
     "a rate": (csv(date=DAYS, new_cases_per_million=np.divide(V, 4)), {}, {"population": 4e6}, V),

@@ -60,3 +60,10 @@ def test_a_chart_of_deaths_needs_no_series(tmp_path):
     assert run(str(tmp_path / "a.csv")).stdout == "date,value\n2026-05-31,9\n2026-06-07,4\n"
     with pytest.raises(FracfitError, match="new_cases"):
         run(str(tmp_path / "a.csv"), "--series", "new_cases")
+
+
+def test_a_chart_of_other_counts_is_read_under_its_own_name(tmp_path):
+    (tmp_path / "a.csv").write_text("Entity,Code,Week,ICU admissions\nPeru,PER,2026-W22,90\nPeru,PER,2026-W23,40\n")
+    result = run(str(tmp_path / "a.csv"), "--no-cumulative")
+    assert result.stdout == "date,value\n2026-05-31,90\n2026-06-07,40\n"
+    assert "new_cases" not in result.stderr

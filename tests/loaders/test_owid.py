@@ -70,3 +70,10 @@ def test_the_years_after_a_disease_has_gone_are_true_zeros(read):
     cases = [40, 22, 9, 4, 3, 5, 3, 4, *[0] * 12]
     chart = pd.DataFrame({"Entity": "Peru", "Code": "PER", "Year": range(1984, 2004), "Polio cases": cases})
     assert read(chart.to_csv(index=False)).value.tolist() == cases
+
+
+@pytest.mark.parametrize("header", ["People vaccinated", "ICU admissions", "Polio doses", "Tuberculosis incidence"])
+def test_a_chart_of_something_else_is_not_taken_for_cases(read, header):
+    chart = pd.DataFrame({"Entity": "Peru", "Code": "PER", "Year": range(2010, 2022), header: V})
+    with pytest.raises(FracfitError, match="--column"):
+        read(chart.to_csv(index=False))

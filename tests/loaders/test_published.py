@@ -75,7 +75,7 @@ def test_tables_are_read(name, options, first, values):
         ("line_list", {"line_list": True, "series": "total_cases"}, "gives new counts"),
         ("unknown_place_column", {"country": "Nordkries"}, "Did you mean 'Nordkreis'"),
         ("unknown_place_column", {"country": "Ghana", "duplicates": "sum"}, "Choose from: Nordkreis, Suedkreis"),
-        ("unknown_place_column", {}, "under 'Landkreis'; `country` picks one"),
+        ("unknown_place_column", {}, "under 'Landkreis'.*`country = "),
         ("totals_with_corrections", {"country": "Southland"}, "no country or place 'Southland'"),
         ("year_and_month", {"interval": "day"}, "cannot be split"),
     ],

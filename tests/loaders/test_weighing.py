@@ -104,3 +104,22 @@ def test_a_weeks_count_on_each_of_its_days_is_not_counted_seven_times():
         load_data(table(new_cases=V.repeat(7)))
     weeks = load_data(table(new_cases=V.repeat(7)), rolling="sum", interval="week", start="2021-03-07")
     assert weeks.value.tolist() == V.tolist()
+
+
+@pytest.mark.parametrize(("start", "years"), [("2021-01-01", 2), ("2021-01-01", 4), ("2021-10-01", 3)])
+@pytest.mark.parametrize("header", ["cases", "total_cases"])
+def test_totals_of_the_year_to_date_start_again(header, start, years):
+    weeks = pd.date_range(start, periods=52 * years, freq="W")
+    new = np.random.default_rng(years).negative_binomial(10, 0.05, (years, 52))
+    frame = load_data(pd.DataFrame({"date": weeks, header: new.cumsum(axis=1).ravel()}))
+    assert frame.value.tolist() == new.ravel()[1:].tolist()
+
+
+def test_a_total_that_is_cut_in_mid_year_does_not_start_again():
+    frame = load_data(table(total_cases=[100, 130, 170, 220, 60, 75, 95]), cumulative=True)
+    assert frame.value.tolist() == [30, 40, 50, 15, 20]
+
+
+def test_short_totals_with_large_corrections_are_not_taken_for_new_counts():
+    with pytest.raises(FracfitError, match="`cumulative"):
+        load_data(table(cases=[308, 322, 340, 266, 285, 310, 184, 193, 206, 138, 152]))

@@ -38,7 +38,7 @@ _FILLER = re.compile(
 )
 _SYNONYMS = {
     **dict.fromkeys(("case", "confirmed", "incidence", "casos", "casi", "cas", "falle", "faelle"), "cases"),
-    **dict.fromkeys(("death", "fatalities", "decessi", "muertes", "deces", "todesfalle"), "deaths"),
+    **dict.fromkeys(("death", "deceased", "fatalities", "decessi", "muertes", "deces", "todesfalle"), "deaths"),
     **dict.fromkeys(("confirmados", "confirmes", "confermati", "fall", "fallzahl", "fallzahlen"), "cases"),
     "hospital": "hosp",
     "occupancy": "patients",
@@ -57,8 +57,8 @@ _UNNAMED = {
     "0",
 }  # pandas calls a nameless column 0
 _LEVEL = re.compile(
-    r"\b(patients|hospitali[sz]ed|active|current\w*|prevalence|infected|infectious|index|rate|ricoverati|intensiva"
-    r"|percent\w*|pct|share|proportion|ratio|growth)\b"
+    r"\b(patients|hospitali[sz]ed|active|current(?! week)\w*|prevalence|infected|infectious|index|rate"
+    r"|ricoverati|intensiva|percent\w*|pct|share|proportion|ratio|growth)\b"
 )
 _IN_FILE_NAME = re.compile(
     r"\b((new|daily|total|cumulative|weekly|biweekly) )*(confirmed |covid (19 )?)*"

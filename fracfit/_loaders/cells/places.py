@@ -67,6 +67,10 @@ def is_part(header: str) -> bool:
     return words(header) in _PART_HEADERS
 
 
+def is_country_code(header: str) -> bool:
+    return bool(re.fullmatch(r"(iso ?[23]?|country(territory)?) ?code|iso ?[23]?|code", words(header)))
+
+
 def is_regional(header: str) -> bool:
     return words(header) in _REGION_HEADERS
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fracfit._loaders.cells.months import months_apart, months_later, months_name
 from fracfit._loaders.counts.reading import Reading
 from fracfit._loaders.counts.spans import Mask, Spans, Values
-from fracfit._loaders.log import Log, plural
+from fracfit._loaders.log import plural
 from fracfit._loaders.spec import option
 
 PADDING = "between weekly reports"
@@ -30,32 +30,24 @@ def over_periods(values: pd.Series, firsts: dict[float, int]) -> Spans:
     return replace(rows, first=np.array([firsts[day] for day in rows.last]))
 
 
-def over_months(values: pd.Series, dated_by: str | None, name: str, log: Log) -> Spans | None:
-    """Counts whose dates are whole months apart, each with its true length; None for other dates.
+def over_months(values: pd.Series, reading: Reading) -> Spans | None:
+    """Counts or totals whose dates are whole months apart, each with its true length; None for other times.
 
     The 1st of a month is taken for the first day that its row covers, and any other date for the last.
     """
-    rows = on_their_days(values)
+    if not reading.table.dated or reading.table.firsts:
+        return None
+    rows, dated_by = on_their_days(values), reading.spec.dated_by
     firsts = dated_by == "first" or (dated_by is None and dt.date.fromordinal(rows.last[0]).day == 1)
     edges = rows.last + (not firsts)
     if not (months := months_apart(edges)) or (len(rows) == 2 and dt.date.fromordinal(edges[0]).day != 1):
         return None
-    side = "begins on its date, and is now dated by its last day" if firsts else "ends on its date"
-    log.note(f"{name}: each row covers the {months_name(months)} that {side}.")
+    last = option("dated_by", '"last"')
+    side = f"begins on its date, and is now dated by its last day. If it ends there, set {last}"
+    side = side if firsts else "ends on its date"
+    reading.log.note(f"{reading.name}: each row covers the {months_name(months)} that {side}.")
     others = np.array([months_later(edge, months if firsts else -months) for edge in edges])
     return Spans(np.minimum(edges, others), np.maximum(edges, others) - 1, rows.values)
-
-
-def at_month_ends(totals: pd.Series, dated_by: str | None, name: str, log: Log) -> pd.Series:
-    """Totals dated by the first day of a month, quarter or year include that period, as counts dated so do."""
-    days = totals.index.to_numpy()
-    if dated_by == "last" or len(days) < 3 or not (months := months_apart(days)):
-        return totals
-    if dated_by is None and dt.date.fromordinal(days[0]).day != 1:
-        return totals
-    other = "" if dated_by else " If it is the total on that date, set " + option("dated_by", '"last"') + "."
-    log.note(f"{name}: each total was taken to include the {months_name(months)} that begins on its date.{other}")
-    return totals.set_axis([months_later(day, months) - 1 for day in days])
 
 
 def reported(values: pd.Series, reading: Reading) -> Spans:
@@ -63,8 +55,13 @@ def reported(values: pd.Series, reading: Reading) -> Spans:
     name, log = reading.name, reading.log
     rows = on_their_days(values)
     gaps = np.diff(rows.last)
-    if not len(gaps) or np.mean(gaps == 1) >= 0.6 or _switches(gaps):
-        return _mostly_daily(rows, gaps, name, log)
+    weekly = _weekly(gaps)
+    switches = np.sum(gaps == 1) >= 6 and np.mean((gaps == 1) | weekly) >= 0.9  # daily for a time, then weekly
+    if not len(gaps) or np.mean(gaps == 1) >= 0.6 or switches:
+        if weekly.any():
+            count = plural(weekly.sum(), "row")
+            log.note(f"{name}: {count} come a week apart; each covers the week that ends on its date.")
+        return replace(rows, first=rows.last - 6 * np.r_[weekly[:1].any(), weekly])
     step = int(gaps.min())
     if np.mean(gaps == step) >= 0.6 and not (gaps % step).any():
         log.note(f"{name}: the rows are {step} days apart; each covers the {step} days that end on its date.")
@@ -115,7 +112,8 @@ def unpadded(spans: Spans, padding: Mask, whole_first_week: bool) -> Spans:
     """Weekly totals padded with zeros become weeks. Stretches of true daily counts stay as they are."""
     if not padding.any():
         return spans
-    weeks = spans.joined(~padding)
+    ends = np.flatnonzero(~padding)
+    weeks = replace(spans[ends], first=spans.first[np.r_[0, ends[:-1] + 1]])
     if not whole_first_week or weeks.lengths[0] == 7 or weeks.lengths[1] != 7:
         return weeks
     return replace(weeks, first=np.r_[weeks.last[0] - 6, weeks.first[1:]])
@@ -132,29 +130,16 @@ def padding(spans: Spans) -> NDArray[np.bool_]:
         if np.mean(spans.lengths[begin:end] == 1) >= 0.8:
             found[begin:end] = (spans.last[begin:end] - spans.last[first]) % 7 != 0
     for (_, last), (first, _) in pairwise(runs):
-        if (
-            0 < len(late := reports[(reports > last) & (reports < first)]) <= 3 and found[last - 1]
-        ):  # off the usual weekday
+        late = reports[(reports > last) & (reports < first)]  # off the usual weekday
+        if 0 < len(late) <= 3 and found[last - 1]:
             found[last : late[-1]] = np.nan_to_num(spans.values[last : late[-1]]) == 0
     return found
 
 
-def _switches(gaps: NDArray[np.int64]) -> bool:
-    """Whether the rows are daily for a time and weekly for another."""
-    return bool((gaps == 1).sum() >= 6 and np.mean((gaps == 1) | _weekly(gaps)) >= 0.9)
-
-
-def _weekly(gaps: NDArray[np.int64]) -> NDArray[np.bool_]:
+def _weekly(gaps: NDArray[np.int64]) -> Mask:
     """The gaps that belong to a run of at least three weeks."""
-    triple = np.convolve(gaps == 7, np.ones(3))[1:-1] == 3
-    return np.convolve(triple, np.ones(3))[1:-1] > 0
-
-
-def _mostly_daily(rows: Spans, gaps: NDArray[np.int64], name: str, log: Log) -> Spans:
-    if len(gaps) < 3 or not (weekly := _weekly(gaps)).any():
-        return rows
-    log.note(f"{name}: {plural(weekly.sum(), 'row')} come a week apart; each covers the week that ends on its date.")
-    return replace(rows, first=rows.last - 6 * np.r_[weekly[0], weekly])
+    runs = np.cumsum(gaps != 7)
+    return (gaps == 7) & (np.bincount(runs, gaps == 7)[runs] >= 3)
 
 
 def weekly_runs(days: NDArray[np.int64], values: Values) -> list[tuple[int, int]]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fracfit._errors import FracfitError
 from fracfit._loaders.counts import cadence
-from fracfit._loaders.counts.evidence import in_sevenths, keeps_its_level
+from fracfit._loaders.counts.evidence import in_sevenths, keeps_its_level, run_on
 from fracfit._loaders.counts.reading import Reading
 from fracfit._loaders.counts.spans import Spans
 from fracfit._loaders.counts.weighing import (
@@ -66,7 +66,6 @@ def _uncensored(values: pd.Series, reading: Reading) -> pd.Series:
             "ranges_left_out",
             f"{reading.label} has to be converted, so its values that are only a range were left out: {listing(days)}.",
             dates=days,
-            changed_data=True,
         )
     is_range = values.index.isin(reading.margins)
     if not reading.without(cadence.on_their_days(values), is_range, "only a range").known:
@@ -97,13 +96,15 @@ def _differenced(totals: pd.Series, reading: Reading) -> Spans:
     rows = cadence.on_their_days(totals.dropna())
     no_count = replace(rows, values=np.full(len(rows), np.nan))
     reading.without(no_count, rows.last == rows.last[0], "the first total")
-    if rows.values[0] and reading.spec.includes(rows.last[0]):
-        remark = f" The first, {rows.values[0]:.12g}, has no total before it and gives no count."
-    else:
+    remark = f" The first, {rows.values[0]:.12g}, has no total before it and gives no count."
+    if not rows.values[0] or not reading.spec.includes(rows.last[0]):
         remark = ""
-    if reading.table.dated and not reading.table.firsts:
-        totals = cadence.at_month_ends(totals, reading.spec.dated_by, reading.name, reading.log)
-    totals = _as_corrected(_without_dropouts(totals.dropna(), reading), reading)
+    if months := cadence.over_months(totals, reading):
+        totals = totals.set_axis(months.last)
+    totals = _without_dropouts(totals.dropna(), reading)
+    if not (continued := run_on(totals)).equals(totals):
+        remark += " They start again from 0 each year."
+    totals = _as_corrected(continued, reading)
     reading.log.note(f"{reading.name}: the cumulative totals were differenced.{remark}")
     reading.steps.append("running totals, which were differenced")
     return cadence.differenced(totals)
@@ -137,13 +138,12 @@ def _reported(values: pd.Series, reading: Reading) -> Spans:
     table, gaps = reading.table, np.diff(values.index)
     if table.firsts:
         return cadence.over_periods(values, table.firsts)
-    if table.dated and (months := cadence.over_months(values, reading.spec.dated_by, reading.name, reading.log)):
+    if months := cadence.over_months(values, reading):
         return months
     if reading.spec.missing == "zero":
         return cadence.at_their_step(values)
-    if table.measured and len(set(gaps)) > 1:
-        return cadence.on_their_days(values)
-    if reading.spec.interval == "day" and 1 in gaps and np.count_nonzero(gaps == 7) < 3:
+    are_single_days = reading.spec.interval == "day" and 1 in gaps and np.count_nonzero(gaps == 7) < 3
+    if are_single_days or (table.measured and len(set(gaps)) > 1):
         return cadence.on_their_days(values)
     return cadence.reported(values, reading)
 

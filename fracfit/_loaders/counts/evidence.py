@@ -27,6 +27,7 @@ _SMOOTH_SUMS = 3.0  # what the evidence for totals is divided by, in rows of a w
 _MOST_LOST = 0.25  # of a total's top, by all its corrections
 _ECHO = 0.6  # the share of a day's noise that is taken to return
 _FEWEST_DAYS = 28  # that can show a rolling week
+_YEAR = 365.2425  # days
 
 
 def for_totals(values: Values, step: float) -> float:
@@ -39,24 +40,20 @@ def for_totals(values: Values, step: float) -> float:
         return -falls
     drops = np.count_nonzero((values[1:] <= 0) & (values[:-1] > 0))
     odds = _as_totals(reports) - _as_counts(reports, _OF_COUNTS) - _LARGE_FALL * drops
-    is_kept = keeps_its_level(reports)
-    if not is_kept or _ends_low(values):
-        odds -= falls / 2
     if odds < 0:
         return max(odds, -falls)
-    if _is_noisy(reports):
-        return odds / (1 if step < 7 else _SMOOTH_SUMS) if is_kept else 0.0
-    return 0.0 if is_kept else -falls
+    if not keeps_its_level(reports):
+        return 0.0 if _is_noisy(reports) else -falls
+    return odds / (1 if step < 7 else _SMOOTH_SUMS) if _is_noisy(reports) else 0.0
 
 
 def _cost_of_falls(values: Values) -> float:
     """The most that the falls can say against totals. A slip of the hand is made good; a wave that ends is not."""
     falls = np.flatnonzero(np.diff(values) < 0)
-    if not len(falls):
-        return 0.0
     shares = (values[falls] - values[falls + 1]) / np.maximum(values[falls], np.abs(values).max() / 4)
-    ending = _LOW_END if _ends_low(values) else 0.0
-    return float(np.interp(shares, [0, 0.15], [_SMALL_FALL, _LARGE_FALL]).sum()) + ending
+    top = np.sort(values)[-2:][0]  # the largest value may be mistyped
+    ends_low = len(falls) > 0 and (values[-1] <= 0 or values[-1] < 0.75 * top)
+    return float(np.interp(shares, [0, 0.15], [_SMALL_FALL, _LARGE_FALL]).sum()) + (_LOW_END if ends_low else 0.0)
 
 
 def keeps_its_level(values: Values) -> bool:
@@ -64,6 +61,24 @@ def keeps_its_level(values: Values) -> bool:
     steady = pd.Series(values).rolling(3, center=True).median().dropna().to_numpy()
     is_halved = np.any(2 * steady + 10 < np.maximum.accumulate(steady))
     return bool(-np.diff(steady).clip(max=0).sum() <= _MOST_LOST * steady.max(initial=0) and not is_halved)
+
+
+def run_on(totals: pd.Series) -> pd.Series:
+    """Totals of the year or the season to date, each with the years before it added. Any other series is unchanged.
+
+    They drop for good at the same time each year, or once at New Year, and otherwise seldom fall.
+    """
+    before, after = totals.shift(), totals.shift(-1).fillna(0)
+    restarts = (3 * totals < before) & (2 * after < before) & (before >= 10)
+    days = totals.index[restarts].to_numpy(float)
+    if not len(days) or np.sum(totals[~restarts] < before[~restarts]) > len(totals) / 10:
+        return totals
+    step = np.median(np.diff(totals.index))
+    years = np.diff(days if len(days) > 1 else np.r_[1, days]) / _YEAR  # day 1 is a New Year's Day
+    is_yearly = (years > 0.9) & (np.abs(years - years.round()) * _YEAR <= step + 10)
+    if step > 92 or not is_yearly.all():
+        return totals
+    return totals + before.where(restarts, 0).cumsum()
 
 
 def for_rolling(daily: Values) -> float:
@@ -75,7 +90,7 @@ def for_rolling(daily: Values) -> float:
     if len(moves) >= 4 and not np.any(np.diff(moves) % 7):  # a week's figure, written on each of its days
         return np.inf
     longest = max(np.split(daily, np.flatnonzero(daily < 10)), key=len)[1:]  # a rolling week has no days off
-    changes = pd.Series(np.diff(np.log(longest)))
+    changes = pd.Series(np.diff(longest**0.25))  # between a root and a log, it evens out the noise of counts
     if len(changes) < _FEWEST_DAYS or not _is_noisy(longest) or changes.nunique() < len(changes) / 2:
         return -np.inf
     noise = changes - changes.rolling(15, center=True, min_periods=1).mean()
@@ -94,11 +109,6 @@ def in_sevenths(values: Values) -> bool:
     close = np.abs(7 * fractional - np.round(7 * fractional)) <= 3.51 * 10.0**-decimals
     varied = len(np.unique(np.round(7 * fractional) % 7)) >= 5
     return bool(close.all() and varied and (decimals > 1 or len(fractional) >= 30))
-
-
-def _ends_low(values: Values) -> bool:
-    """The largest value may be mistyped, so the last is set against the next."""
-    return bool(values[-1] <= 0 or values[-1] < 0.75 * np.sort(values)[-2])
 
 
 def _as_autoregression(values: Values) -> float:

@@ -79,7 +79,6 @@ def without_lost_reports(spans: Spans, window: Window, reading: Reading) -> Span
             "for them to be true, and the next report does not make up for them.",
             _IF_TRUE,
             dates=window.dates(gaps),
-            changed_data=True,
         )
     return reading.without(spans, lost, "zeros that stand for no report")
 

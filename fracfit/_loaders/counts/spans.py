@@ -37,12 +37,6 @@ class Spans:
         """Those that are not empty."""
         return self[~np.isnan(self.values)]
 
-    def joined(self, closes: NDArray[np.bool_]) -> "Spans":
-        """Each value not marked in `closes` is a silent day: the next marked one covers it."""
-        ends = np.flatnonzero(closes)
-        begins = np.concatenate([[0], ends + 1])[:-1]
-        return Spans(self.first[begins], self.last[ends], self.values[ends])
-
 
 @dataclass(frozen=True)
 class Window:

@@ -14,7 +14,7 @@ import pandas as pd
 from fracfit._errors import FracfitError
 from fracfit._loaders.cells.meaning import meaning_of, speaks_of_a_window
 from fracfit._loaders.cells.text import split_words
-from fracfit._loaders.counts.evidence import for_rolling, for_totals, in_sevenths
+from fracfit._loaders.counts.evidence import for_rolling, for_totals, in_sevenths, run_on
 from fracfit._loaders.counts.reading import Reading
 from fracfit._loaders.counts.spans import Spans, Values
 from fracfit._loaders.log import quoted
@@ -22,7 +22,7 @@ from fracfit._loaders.spec import option
 from fracfit._loaders.table.table import Column, by_day
 
 _TOTALS, _NEW_COUNTS = 7.5, -7.0  # the log of the odds for totals that is clear, either way
-_ROLLING = 9.0  # and for a rolling week
+_ROLLING = 7.5  # and for a rolling week
 _HEADER = {"total": 18.0, "new": -17.0, None: 0.0}  # what a header adds
 _AGREED = 0.95  # the share of a file's places, or of two columns' days, that must agree
 _CUMULATIVE = re.compile(r"\b(a?[ck]um(ul\w*)?|to date|ytd)\b")  # a total may be one over groups; these are over time
@@ -69,17 +69,17 @@ def holds_totals(known: pd.Series, reading: Reading) -> bool:
     is_declared = column.header == reading.name and not reading.request.guessed  # a study calls this column a flow
     if form is None and known.nunique() == 1 and (len(known) == 1 or not known.any() or is_declared):
         return False
-    odds = _HEADER[form] + _from_numbers(known, reading, alone=form is not None)
+    odds = _HEADER[form] + _from_numbers(run_on(known), reading, alone=form is not None)
     if odds < _NEW_COUNTS and form != "total":
         return False
     is_asked_for = reading.wanted.form == "total" or (reading.wanted.form is None and column.header == reading.name)
-    if odds > _TOTALS and form != "new" and not is_asked_for:
-        if form is None:
-            reading.log.note(f"{reading.label} moves as running totals do. If it holds new counts, set {_NOT_TOTALS}.")
-        return True
     doubts = {"total": "is named as a total, but falls", "new": "is named as new counts, but moves as totals do"}
     doubt = doubts.get(form or "", "could be running totals or new counts")
     if odds > _TOTALS and form != "new":
+        if form is None:
+            reading.log.note(f"{reading.label} moves as running totals do. If it holds new counts, set {_NOT_TOTALS}.")
+        if not is_asked_for:
+            return True
         doubt = "holds running totals, and a flow needs the new counts of each interval"
     raise FracfitError(
         f"{reading.label} {doubt}. If it is cumulative, {_DIFFERENCE}; if it holds new counts, set {_NOT_TOTALS}."
@@ -145,7 +145,8 @@ def _from_numbers(known: pd.Series, reading: Reading, alone: bool) -> float:
     totals = (one for one in reading.table.columns if one.meaning.form == "total" and not one.by_place)
     if any(_is_summed_from(_numbers(one, reading), known) for one in totals if one != reading.column):
         return -np.inf
-    others = np.array([for_totals(place.to_numpy(float), step) for place in reading.table.everywhere(reading.column)])
+    places = reading.table.everywhere(reading.column)
+    others = np.array([for_totals(run_on(place).to_numpy(float), step) for place in places])
     clear = others[(others < _NEW_COUNTS) | (others > _TOTALS)]
     is_agreed = len(clear) > len(others) / 10 and max(np.mean(clear > 0), np.mean(clear < 0)) >= _AGREED
     return float(np.median(clear)) if is_agreed else own

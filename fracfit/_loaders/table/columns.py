@@ -14,17 +14,28 @@ from fracfit._loaders.spec import DataSpec
 from fracfit._loaders.table.place import choose_place, is_code
 from fracfit._loaders.table.table import Column, Table
 
+_NOT_COUNTS = ("population", "rownames")
+_DISEASE = re.compile(
+    r"(aids|hiv|chikungunya|cholera|dengue( fever)?|diphtheria|ebola|flu|influenza|guinea worm|leprosy|malaria|measles"
+    r"|m(onkey)?pox|mumps|pertussis|plague|polio|rabies|rubella|smallpox|tetanus|tuberculosis|yaws|zika)"
+    r"( infections)?|infections"
+)
+
 
 class MissingColumnError(FracfitError):
-    """No column is the series that was asked for. If none was named either, `choices` are those of numbers."""
+    """No column is the series that was asked for. If none was named either, `choices` are those of numbers.
 
-    def __init__(self, message: str, choices: Sequence[str] = ()) -> None:
+    `series` is a name under which the only one of them can be read as what it is.
+    """
+
+    def __init__(self, message: str, choices: Sequence[str] = (), series: str | None = None) -> None:
         super().__init__(message)
         self.choices = choices
+        self.series = series
 
 
 def _of_numbers(table: Table) -> list[Column]:
-    others = (one for one in table.columns if words(one.header) != "population" and not is_code(one.header))
+    others = (one for one in table.columns if words(one.header) not in _NOT_COUNTS and not is_code(one.header))
     return [one for one in others if any(map(is_number, table.grid.column(one.position)))]
 
 
@@ -36,7 +47,7 @@ def find_column(table: Table, name: str, spec: DataSpec) -> Column:
     found = _called(table, header or name) or ([] if header else _related(table, meaning_of(name)))
     if not found:
         choices = [] if header else [one.header for one in _of_numbers(table)]
-        raise MissingColumnError(_unknown(table, name, header), choices)
+        raise MissingColumnError(_unknown(table, name, header), choices, _own_name(table, choices))
     if all(column.by_place for column in found) and len(found) > 1:
         raise FracfitError(choose_place(table.grid.name, [column.header for column in found]))
     if any(
@@ -97,9 +108,24 @@ def _is_the_measured_one(column: Column, table: Table, wanted: Meaning) -> bool:
 
 
 def _may_count(column: Column, table: Table, wanted: Meaning) -> bool:
-    """A table's only column of numbers serves if it speaks of the subject; and a chart's, unless it is of another."""
-    subjects = column.meaning.mentions or ({"cases"} if is_chart(table.grid.header) else set())
-    return subjects == {wanted.subject} and usual_kind(column.meaning.subject) == "flow"
+    """A table's only column of numbers serves if it speaks of the subject. In a chart, a disease stands for its cases.
+
+    A chart's 'incidence' is a rate, even where it is rounded and its header gives no unit.
+    """
+    has, subjects = column.meaning, column.meaning.mentions
+    if is_chart(table.grid.header) and "incidence" in words(column.header) and not has.per:
+        return False
+    if is_chart(table.grid.header) and _DISEASE.fullmatch(has.subject):
+        subjects = {"cases"}
+    return subjects == {wanted.subject} and usual_kind(has.subject) == "flow"
+
+
+def _own_name(table: Table, choices: list[str]) -> str | None:
+    if len(choices) != 1:
+        return None
+    if meaning_of(choices[0]).mentions == {"deaths"}:
+        return "new_deaths"
+    return choices[0] if is_chart(table.grid.header) and _of_whole_numbers(table) else None
 
 
 def _can_give(column: Column, wanted: Meaning) -> bool:

@@ -16,7 +16,15 @@ from typing import IO
 from fracfit._errors import FracfitError
 from fracfit._files import cache_folder, write_atomically
 from fracfit._loaders.cells.meaning import meaning_of
-from fracfit._loaders.cells.places import code_and_name, is_country, is_regional, matches, place_column, same_place
+from fracfit._loaders.cells.places import (
+    code_and_name,
+    is_country,
+    is_country_code,
+    is_regional,
+    matches,
+    place_column,
+    same_place,
+)
 from fracfit._loaders.cells.text import encoding_of, tidy, unreadable
 from fracfit._loaders.fetch.archive import MAX_TABLE_BYTES, check_size
 from fracfit._loaders.spec import DataSpec
@@ -142,6 +150,7 @@ def _scan(records: Iterator[tuple[int, str]], sample: Grid, columns: list[int], 
     """Keep the wanted place's records; the first place's, in case it is the only one; and, unless the header says
     which columns are new counts, the start of a few more, as evidence of what the columns hold."""
     others = 1 if any(meaning_of(name).form == "new" for name in sample.header) else _OTHER_PLACES
+    codes = [at for at, name in enumerate(sample.header) if is_country_code(name)] or columns
     room: dict[tuple[str, ...], float] = {}  # how many more records of each place to keep
     lines: list[int] = []
     kept, size, first = [], 0, sample.cells.index[0]
@@ -152,9 +161,8 @@ def _scan(records: Iterator[tuple[int, str]], sample: Grid, columns: list[int], 
         if number >= first:
             place = _cells(record, columns, sample.delimiter)
             if place not in room:
-                room[place] = (
-                    math.inf if not room or _is_wanted(place, names, room) else _OTHER_ROWS * (len(room) < others)
-                )
+                is_wanted = not room or _is_wanted(place + _cells(record, codes, sample.delimiter), names, room)
+                room[place] = math.inf if is_wanted else _OTHER_ROWS * (len(room) < others)
                 if len(room) > _MOST_PLACES:
                     raise FracfitError(f"{sample.name} names over {_MOST_PLACES:,} places. Save the one that you need.")
             if not room[place]:

@@ -2,10 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from fracfit._loaders.cells.numbers import is_empty, is_number
 from fracfit._loaders.cells.periods import label_of
 from fracfit._loaders.cells.places import (
     is_country,
+    is_country_code,
     is_part,
     is_regional,
     matches,
@@ -55,13 +56,35 @@ def one_place(grid: Grid, spec: DataSpec, log: Log) -> Rows:
     grid = _filled_down(grid, spec, log)
     places = [] if column is None else _places(grid, column)
     if spec.country:
-        found = _found(grid, spec.country, log) or _under_code(grid, spec, log)
-        return found or _unnamed(grid, column, places, spec, log)
+        found = _found(grid, spec.country, spec, log)
+        return _with_other_names(found, spec, log) if found else _unnamed(grid, column, places, spec, log)
     if not places or all(same_place(place, places[0]) for place in places):
         return Rows(grid, grid, next(iter(places), None))
     if spec.sums_rows or spec.line_list:
         return Rows(grid, grid)
     raise FracfitError(choose_place(grid.name, places))
+
+
+def _with_other_names(rows: Rows, spec: DataSpec, log: Log) -> Rows:
+    """A country may be renamed in mid-file. Rows with its alias or its ISO code are its own if they have other days."""
+    whole = rows.whole
+    if rows.column != place_column(whole.header) or dates_across(whole.header):
+        return rows
+    is_own = whole.cells.index.isin(rows.grid.cells.index)
+    is_same = is_own.copy()
+    for at in (at for at, name in enumerate(whole.header) if at == rows.column or is_country_code(name)):
+        cells = whole.cells[at]
+        own = [name for name in cells[is_own].unique() if isinstance(name, str) and is_country(name)]
+        is_same |= cells.isin([name for name in cells.unique() if own and same_place(str(name), own[0])]).to_numpy()
+    if (is_same == is_own).all():
+        return rows
+    grid = replace(whole, cells=whole.cells[is_same])
+    days = pd.Series(read_clock(grid, spec, Log()).days)
+    own_days, other_days = set(days[is_own[is_same]]), set(days[~is_own[is_same]])
+    if 2 * len(own_days & other_days) > min(len(own_days), len(other_days)):
+        return rows
+    log.note(f"{rows.place} goes by several names: {listing(map(quoted, _names(grid, rows.column or 0).unique()))}.")
+    return replace(rows, grid=grid)
 
 
 def _filled_down(grid: Grid, spec: DataSpec, log: Log) -> Grid:
@@ -122,20 +145,25 @@ def _names(grid: Grid, column: int) -> pd.Series:
     return pd.Series(grid.column(column)).map(lambda cell: str(cell).removesuffix(".0"))
 
 
-def _found(grid: Grid, wanted: str, log: Log) -> Rows | None:
-    """The rows under a name. 'Cook, Illinois' is looked for whole, and then part by part."""
-    rows = _under(grid, wanted, log)
+def _found(grid: Grid, wanted: str, spec: DataSpec, log: Log) -> Rows | None:
+    """The rows under a name. 'Cook, Illinois' is looked for whole, and then part by part.
+
+    A code such as 2A or 9162 may stand in a column that nothing but its values marks as one of places.
+    """
+    rows = _under(grid, wanted, name_columns(grid), log)
     if rows is None and "," in wanted:
         inner, _, outer = wanted.partition(",")
-        around = _found(grid, outer.strip(), Log())
-        rows = around and _under(around.grid, inner.strip(), log, but=around.column)
+        around = _found(grid, outer.strip(), spec, Log())
+        rows = around and _under(
+            around.grid, inner.strip(), [at for at in name_columns(grid) if at != around.column], log
+        )
         return rows and replace(rows, whole=grid, place=wanted)
-    return rows
+    return rows or _under(grid, wanted, _splitting(grid, spec) if any(map(str.isdecimal, wanted)) else (), log)
 
 
-def _under(grid: Grid, wanted: str, log: Log, but: int | None = None) -> Rows | None:
+def _under(grid: Grid, wanted: str, columns: Iterable[int], log: Log) -> Rows | None:
     main = place_column(grid.header)
-    for column in (column for column in name_columns(grid) if column != but):
+    for column in columns:
         cells = _names(grid, column)
         names = [name for name in cells.unique() if name and (column == main or name == wanted or not is_empty(name))]
         if not (found := matches(wanted, names, countries=column == main and not is_regional(grid.header[column]))):
@@ -147,15 +175,6 @@ def _under(grid: Grid, wanted: str, log: Log, but: int | None = None) -> Rows | 
         if column == main:
             return rows
         return _elsewhere(replace(rows, place=found[0] if len(found[0]) > 3 else wanted), column, log)
-    return None
-
-
-def _under_code(grid: Grid, spec: DataSpec, log: Log) -> Rows | None:
-    """The rows with a code such as 2A or 9162, in a column that nothing but its values marks as one of places."""
-    wanted = spec.country or ""
-    for column in _splitting(grid, spec) if any(map(str.isdecimal, wanted)) else ():
-        if (kept := _names(grid, column).map(partial(same_place, wanted))).any():
-            return _elsewhere(Rows(replace(grid, cells=grid.cells[kept.to_numpy()]), grid, wanted, column), column, log)
     return None
 
 
@@ -198,7 +217,7 @@ def _unnamed(grid: Grid, column: int | None, places: list[str], spec: DataSpec, 
             raise not_in_owid("rows", country)
         within = is_regional(grid.header[column]) and is_country(country) and not all(map(is_country, places[:20]))
         if not (within and (len(places) == 1 or spec.sums_rows or spec.line_list)):
-            raise FracfitError(no_such_place(country, [*places, *_all_names(grid)], grid.name))
+            raise FracfitError(no_such_place(country, [*places, *chain(*_possible_places(grid).values())], grid.name))
         if len(places) > 1:
             log.warn(
                 "place_not_named",
@@ -224,17 +243,15 @@ def _in_header(place: str, grid: Grid) -> bool:
     return any(f" {split_words(place)} " in f" {split_words(name)} " for name in grid.header)
 
 
-def _all_names(grid: Grid) -> list[str]:
-    columns = [column for column in name_columns(grid) if not _NOT_A_PLACE.match(words(grid.header[column]))]
-    return [name for column in columns for name in _names(grid, column).unique() if not is_empty(name)]
+def _possible_places(grid: Grid) -> dict[int, list[str]]:
+    """The names in each column that may hold places."""
+    columns = (at for at in name_columns(grid) if not _NOT_A_PLACE.match(words(grid.header[at])))
+    return {at: [name for name in _names(grid, at).unique() if not is_empty(name)] for at in columns}
 
 
 def _other_places(grid: Grid, spec: DataSpec) -> list[str]:
     """The names in columns that may be places under an unknown header: countries, or text that splits a date's rows."""
-    columns = [
-        at for at in name_columns(grid) if _holds_text(grid, at) and not _NOT_A_PLACE.match(words(grid.header[at]))
-    ]
-    names = [[name for name in _names(grid, column).unique() if not is_empty(name)] for column in columns]
+    names = [names for at, names in _possible_places(grid).items() if _holds_text(grid, at)]
     several = any(len(column) > 1 for column in names) and (spec.sums_rows or _times_repeat(grid, spec))
     return [
         name

@@ -181,7 +181,10 @@ def _remedy(table: Table, column: Column, line: int, other: int) -> str:
         if len(names := list(dict.fromkeys(grid.cells[at].loc[[line, other]]))) == 2:
             first, second, header = map(quoted, (*names, grid.header[at]))
             summed = option("duplicates", '"sum"')
-            return f"They are {first} and {second} under {header}; `country` picks one. To add up parts, set {summed}."
+            one_part = option("country", '"' + ", ".join(map(str, filter(None, (names[0], table.place)))) + '"')
+            return (
+                f"They are {first} and {second} under {header}. Choose one: {one_part}. To add up parts, set {summed}."
+            )
     last = option("duplicates", '"last"')
     return f'Remove one, or set {last} for corrections, "first", "mean" for replicates, or "sum" for parts of a whole.'
 

@@ -96,7 +96,9 @@ def _within_names(table: Table, country: str, log: Log) -> Table:
             )
         else:
             log.note(f"{table.grid.name} names no country; all of it was taken for {country}.")
-    columns = [replace(one, meaning=meaning_of(rest)) if found else one for one, (rest, found) in rests.items()]
+    own = {one: replace(one, meaning=meaning_of(rest)) for one, (rest, found) in rests.items() if found}
+    subjects = {one.meaning.subject for one in own.values()}  # beside these, a column that names no place is the whole
+    columns = [own.get(one, one) for one in table.columns if one in own or one.meaning.subject not in subjects]
     return replace(table, columns=columns, place=country)
 
 
