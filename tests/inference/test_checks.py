@@ -1,5 +1,6 @@
 """Every command that fits runs the one list of checks."""
 
+import pandas as pd
 import pytest
 from support import TRUTH, simulated_cases, sir_document
 
@@ -43,3 +44,16 @@ def test_a_tiny_reported_share_and_a_runaway_correlation_are_named():
     assert "few_reported" in codes({}) and "few_reported" not in codes({"N": 1e6})
     stuck = {"rho": 1, "beta": 0.21, "observe.new_cases.correlation": True}
     assert "runaway_correlation" in codes(stuck)
+
+
+def test_a_short_outbreak_that_the_curve_follows_is_no_misfit():
+    """Influenza in a boarding school (British Medical Journal 1978, 1, 587)."""
+    in_bed = [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]
+    frame = pd.DataFrame({"date": pd.date_range("1978-01-22", periods=14), "in_bed": in_bed})
+    tables = {
+        "equations": {"S": "-beta*S*I/763", "I": "beta*S*I/763 - gamma*I"},
+        "initial": {"S": 762, "I": 1},
+        "parameters": {"alpha": 1, "beta": {"bounds": [0.1, 6]}, "gamma": {"bounds": [0.01, 3]}},
+        "observe": {"in_bed": {"level": "I"}},
+    }
+    assert fracfit.fit(tables, data=frame, sample=False, starts=4, jobs=1).to_dict()["misfit"] == []

@@ -17,7 +17,7 @@ from fracfit._study.totals import running_totals
 _MOST_MISSED = 0.25  # of the variance of a rolling mean; simulated right models miss under a tenth
 _BEYOND_NOISE = 3.0  # times what independent errors would leave
 _STRONG = 0.9  # a serial correlation
-_DAYS, _REPORTS = 7, 3  # a rolling mean spans at least these
+_DAYS, _REPORTS = 7, 3  # that a rolling mean spans
 _DRIFT = (
     "Let transmission change with time (--drift). Fit one wave otherwise, from the day when its growth begins (`start` "
     "and `end`)."
@@ -175,7 +175,9 @@ def _misses(part: pd.DataFrame, is_flow: bool) -> bool:
     if len(part) < 3 * _REPORTS:
         return False
     observed, fitted = (part[column] / (part["days"] if is_flow else 1) for column in ("observed", "fitted"))
-    gaps, width = observed - fitted, max(_REPORTS, round(_DAYS / part["t"].diff().median()))
+    gaps = observed - fitted
+    week = round(_DAYS / part["t"].diff().median())
+    width = max(_REPORTS, min(week, len(part) // 4))  # a longer mean would flatten a short outbreak
     missed = np.square(gaps.rolling(width).mean()).mean()
     noise = np.square(gaps.diff()).mean() / 2 / width  # what independent errors would leave in a rolling mean
     variation = observed.rolling(width).mean().var(ddof=0)

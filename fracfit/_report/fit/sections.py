@@ -71,6 +71,8 @@ def _curves(fit: Fit) -> Picture:
         and f"The reports of {listed(unequal)} cover unequal intervals, so each is drawn per {fit.study.time_unit}.",
         _correlated(fit) and "With correlated errors, the data can stay on one side of the curve for long.",
         any(is_cut_off(fit, name) for name in fit.series) and "What lies far above the data is cut off.",
+        any(series.faults for series in fit.study.dataset.series.values())
+        and "A report that was set aside is drawn at the top edge if it lies beyond it.",
         bands and f"Below: {rates_caption(fit)}",
         bands and fit.is_ordinary and f"They are those of the fit with {fit.rival_name}.",
     )

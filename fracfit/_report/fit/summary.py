@@ -134,7 +134,8 @@ def _reproduction(fit: Fit) -> str:
     is_telling = all(one.code not in ("r0_far_from_start", "recurring_waves") for one in fit.warnings)
     if "R0" in fit.quantities and is_finite((r0 := fit.quantities["R0"].pair()).value) and is_telling:
         where = "At the start" if fit.drift else "In this model"
-        sentences.append(f"{where}, the basic reproduction number R0 is {stated(fit, 'R0', r0)}.")
+        premise = ", if nobody was immune or cautious then" if fit.drift else ""
+        sentences.append(f"{where}, the basic reproduction number R0 is {stated(fit, 'R0', r0)}{premise}.")
     if sentences and fit.is_ordinary:
         weight = f"; the intervals allow a {fit.weight_of_memory:.0%} chance of memory" * bool(fit.weight_of_memory)
         sentences.append(f"These come from the ordinary model, with {fit.rival_name}{weight}.")
