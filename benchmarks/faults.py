@@ -3,7 +3,7 @@
     python benchmarks/faults.py trials.csv [--rounds 1] [--seed 5] [--no-sample]
 
 A round is 20 epidemics whose Rt changes smoothly, reported without delay, with 10 to 5,000 cases a day at the end. Each
-is fitted as it is, and with each of these. The settings of fracfit were chosen on seed 0.
+is fitted as it is, and with each of these. The settings of fracfit were chosen on seeds 0 to 2, and 100.
 
     backlog       one of the last seven reports gains 2 to 20 times its usual count
     slip          one of the last seven running totals is off by 1 to 30 days' cases, either way

@@ -2,7 +2,7 @@
 
 Each is a normal effect on the logarithm of the expected reports, with prior odds. They are the additive outliers and
 the level shifts of time series analysis (Chen and Liu 1993), with a change of slope, a lull and an incomplete end.
-The odds and the sizes were chosen on seed 0 of benchmarks/faults.py.
+The odds and the sizes were chosen on seeds 0 to 2 of benchmarks/faults.py.
 """
 
 from dataclasses import dataclass
@@ -28,9 +28,9 @@ _BEND_SD = 0.8  # of the change in growth over a week
 _LULL_REPORTS = range(3, 8)
 _LULL, _LULL_SD, _LULL_SCATTER = 0.5, 0.25, 0.2  # minus the logarithm of the share reported; and that from day to day
 _FILLING_WEEKS = 1.5  # how far back reports may be incomplete
-_LONGER = 0.5  # the odds of one more incomplete report
+_LONGER = 0.8  # the odds of one more incomplete report
 _SHORTFALL, _SHORTFALL_SD = 1.2, 0.65  # minus the logarithm of the share that the last report holds
-_FILLING_RATE = 2.3  # the shortfall rises exponentially, by so many e-folds since the last complete report
+_FILLING_RATE = 4.0  # the shortfall rises exponentially, by so many e-folds since the last complete report
 _UNEVEN = 0.3  # the spread of each step in that rise, relative to the step
 
 

@@ -25,7 +25,7 @@ _CENTRES = 2 * np.log([0.12, 0.08, 0.08])
 _SPREADS = 2 * np.array([1.2, 1.5, 1.3])
 _SMALLEST_MEAN = 1e-8
 _LONGEST_STEP = 2.0  # of a logarithm, in one iteration
-_NOTICEABLE = 0.7  # standard deviations
+_NOTICEABLE = 0.5  # standard deviations
 _SETTLED = 0.02
 _MOST_ITERATIONS = 40
 
@@ -65,9 +65,11 @@ class Trend:
 
     @property
     def spoilt(self) -> NDArray[np.bool_]:
-        """The reports that a fault moves by more than is lost in their noise."""
-        faults = np.log(self.expected) - self.logs
-        return np.abs(faults) > _NOTICEABLE * np.sqrt(1 / self.expected + np.exp(self.variances[2]))
+        """The reports that a fault moves by more than is lost in their noise, and that lie on its side of the trend."""
+        expected = self.expected
+        faults = self.logs - np.log(expected)
+        noise = np.sqrt(1 / expected + np.exp(self.variances[2]))
+        return faults * np.sign(self.counts.series.values - expected) > _NOTICEABLE * noise
 
     def size_of(self, effect: Effect) -> Array:
         """What it adds to each report's logarithm."""
