@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import fracfit
+from fracfit._inference.forecast.damped import DampedTrend
 from fracfit._inference.forecast.growth import GENERATION, USUAL_SIZE, growth_of
 from fracfit._inference.forecast.history import recent
 from fracfit._inference.forecast.people import limited, people_left
@@ -82,6 +83,29 @@ def test_smooth_waves_are_expected_to_stay_smoother_than_rough_ones():
     rough = smooth * np.exp(np.random.default_rng(0).normal(0, 0.25, 130).cumsum())
     assert learned(smooth).size < learned(rough).size / 2
     assert learned(smooth).size < learned(smooth).size_ahead < learned(rough).size_ahead
+
+
+@pytest.mark.parametrize("is_weekly", [True, False])
+def test_a_quarter_of_the_futures_follow_a_damped_trend_once_a_wave_has_turned(is_weekly, monkeypatch):
+    """The counts halve every week, so that trend halves once more in all."""
+    frame = daily(np.round(5000 * 2 ** (-np.abs(np.arange(-55, 22)) / 7)))
+    last_week = frame["new_cases"].tail(7).sum()
+    if is_weekly:
+        frame = frame.resample("W-SAT", on="date").sum().reset_index()
+    seen = []
+    mix = DampedTrend.mixed_into
+
+    def mixed_into(trend, futures, baseline):
+        seen.extend([futures, mix(trend, futures, baseline)])
+        return seen[-1]
+
+    monkeypatch.setattr(DampedTrend, "mixed_into", mixed_into)
+    result = weekly(frame, scenarios="none: beta*1")
+    unmixed, fourth = (one.means["new_cases"][:, -1 if is_weekly else -7 :].sum(axis=1) for one in seen[:2])
+    assert np.median(fourth[::4]) == approx(last_week * 2 ** (-15 / 16), rel=0.1)
+    assert np.flatnonzero(fourth != unmixed).tolist() == list(range(0, len(fourth), 4))
+    assert result.to_dict()["trend_share"] == 0.25
+    assert result.tables["effects"]["share"].to_numpy() == approx(0, abs=0.01)
 
 
 def test_a_camp_has_no_more_cases_than_people():

@@ -104,6 +104,11 @@ def band(ax: Axes, x: Any, low: pd.Series, high: pd.Series, style: dict[str, Any
 def _premise(forecast: Forecast) -> str:
     exact = "" if forecast.from_posterior else ", that its parameters are exact,"
     steady = "nothing changes more abruptly than it has so far" if forecast.study.curves else "nothing changes"
+    if forecast.trend_share:
+        return (
+            "The forecast mixes the model with a damped trend of the last two weeks, which has "
+            f"{forecast.trend_share:.0%} of the weight; Rt is the model's alone. It assumes that {steady}."
+        )
     return f"The forecast assumes that the model is right{exact} and that {steady}."
 
 

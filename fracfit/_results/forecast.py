@@ -27,7 +27,8 @@ class Forecast(StudyFinding):
 
     Unless they are `from_posterior`, all of them have the best fit's parameters. `effective_draws` is given if the
     forecast drew its own posterior. `scenarios` has the changes that each name stands for. No future has more
-    cases than the `people_left`. In a `first_wave`, no earlier one has shown the model where waves turn.
+    cases than the `people_left`. In a `first_wave`, no earlier one has shown the model where waves turn. The
+    `trend_share` of the futures follow a damped trend in place of the model.
     """
 
     kind = "forecast"
@@ -41,5 +42,6 @@ class Forecast(StudyFinding):
     effective_draws: float | None = None
     people_left: float | None = None
     first_wave: bool = False
+    trend_share: float = 0
     scenarios: dict[str, str] = Field(default_factory=dict)
     tables: ForecastTables

@@ -10,6 +10,7 @@ from fracfit._errors import FracfitError
 from fracfit._inference.backtest.baseline import naive_quantiles
 from fracfit._inference.backtest.origins import Origin
 from fracfit._inference.forecast.basis import Basis, Pair
+from fracfit._inference.forecast.damped import DampedTrend
 from fracfit._inference.forecast.draws import carried_on
 from fracfit._inference.forecast.forecasting import bands
 from fracfit._inference.forecast.history import recent
@@ -35,8 +36,9 @@ def forecasts_at(origin: Origin, days: int, fitted: Callable[[Study, int], Pair]
         own, rival = fitted(study, seed)
         coming = {name: later.shifted(-first) for name, later in future.items()}
         left = people_left(known, study)
-        fractional = _forecast(own, coming, left, seed)
-        classical = fractional if rival is own else _forecast(rival, coming, left, seed)
+        trend = DampedTrend.of(known, study)
+        fractional = _forecast(own, coming, trend, left, seed)
+        classical = fractional if rival is own else _forecast(rival, coming, trend, left, seed)
     except FracfitError as error:
         return {"error": np.array(str(error))}
     rng = generator(seed, "naive", origin.t)
@@ -60,9 +62,13 @@ def scores_of(origin: Origin, days: int, result: Arrays) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _forecast(basis: Basis, coming: dict[str, Series], left: float | None, seed: int) -> Arrays:
+def _forecast(
+    basis: Basis, coming: dict[str, Series], trend: DampedTrend | None, left: float | None, seed: int
+) -> Arrays:
     rows = basis.rows(seed)
     futures = carried_on(basis.likelihood, rows, coming, generator(seed, "drift"), Runner())
+    if trend:
+        futures = trend.mixed_into(futures, futures)
     reports = futures.reports(generator(seed, "reports"))
     study = basis.likelihood.study
     alpha = rows[:, study.columns.index(study.order)] if study.order in study.columns else np.array([np.nan])

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from fracfit._arrays import Array
 from fracfit._diagnostics import Diagnostic
 from fracfit._inference.forecast.basis import Basis
+from fracfit._inference.forecast.damped import EVERY, DampedTrend
 from fracfit._inference.forecast.draws import DRAWS, Futures, carried_on
 from fracfit._inference.forecast.people import limited, people_left
 from fracfit._inference.forecast.scenarios import BASELINE, Scenario, effects, read_scenarios
@@ -40,6 +41,7 @@ class Question:
     Attributes:
         left: The most cases that can come, if that is known.
         is_first_wave: Whether the model learns from earlier waves, and none has turned.
+        trend: What is mixed with the model, if anything.
     """
 
     study: Study
@@ -50,6 +52,7 @@ class Question:
     hub: Hub | None
     left: float | None
     is_first_wave: bool
+    trend: DampedTrend | None
 
     @classmethod
     def of(
@@ -72,6 +75,7 @@ class Question:
             scenarios=read_scenarios(scenarios, study, reach),
             hub=hub,
             left=people_left(whole, study),
+            trend=DampedTrend.of(whole, study),
             is_first_wave=weeks is not None and not weeks.has_turned,
         )
 
@@ -95,6 +99,8 @@ def answer(question: Question, basis: Basis, runner: Runner, seed: int) -> Forec
     study, coming = question.study, {name: plan.reports for name, plan in question.schedules.items()}
     baseline = carried_on(basis.likelihood, basis.rows(seed), coming, generator(seed, "drift"), runner)
     others = [scenario.futures(baseline, runner) for scenario in question.scenarios]
+    if trend := question.trend:
+        baseline, *others = [trend.mixed_into(futures, baseline) for futures in (baseline, *others)]
     failed = max(futures.failed for futures in (baseline, *others))
     quantiles = question.quantiles(baseline.reports(generator(seed, "reports")))
     table = question.bands(quantiles)
@@ -109,6 +115,7 @@ def answer(question: Question, basis: Basis, runner: Runner, seed: int) -> Forec
         effective_draws=basis.ess,
         failed=baseline.failed,
         people_left=question.left,
+        trend_share=1 / EVERY if question.trend else 0,
         first_wave=question.is_first_wave,
         scenarios={scenario.name: scenario.text for scenario in question.scenarios},
         warnings=[*basis.warnings, *_warnings(question, basis, failed)],

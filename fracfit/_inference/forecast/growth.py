@@ -34,6 +34,7 @@ _STEEPEST = 1.5  # growth further from 0 is a change in reporting more often tha
 _USUAL_WEEKS = 15  # ahead, the usual size of the drift counts as so many weeks: a calm month does not promise another
 _TURN = {False: 0.8, True: 0.2}  # the probability that the last two weeks hold a turn, however calm the others were
 _HINTS = 0.1, 0.35  # as its posterior probability rises between these, the drift's size rises to the usual one
+_SMOOTH = 0.1, 0.16  # and so it does as the size found rises between these: only a plainly smooth series is trusted
 _UPPER = 0.9  # the quantile of the caution that its spread keeps, beside the median
 
 
@@ -71,7 +72,7 @@ class Growth:
         level_spread: Its standard deviation.
         caution: The posterior median, at the height of the waves.
         caution_spread: The standard deviation of its logarithm.
-        size: That of the drift so far. It is at most the usual one, and nears that as a late turn gets likely.
+        size: That of the drift so far. It is the usual one, unless the series is smooth and shows no late turn.
         size_ahead: That of the drift to come.
         turn: The probability of a turn in the last two weeks.
         harmonics: Each one's mean, as the cosine's + i the sine's weight.
@@ -105,7 +106,8 @@ def growth_of(
     if weeks.last_days is not None and np.isfinite(weeks.last_days[-2:]).all():  # they show a turn sooner
         sharper = _Regression.of(replace(weeks, counts=weeks.last_days), recall, length, has_years)
         turn = max(turn, sharper.posterior(priors, cautions).turn)
-    size = growth.size * (USUAL_SIZE / growth.size) ** np.interp(turn, _HINTS, [0, 1])
+    doubt = max(np.interp(turn, _HINTS, [0, 1]), np.interp(growth.size, _SMOOTH, [0, 1]))
+    size = growth.size * (USUAL_SIZE / growth.size) ** doubt
     variance = np.average([size**2, USUAL_SIZE**2], weights=[len(regression.growth), _USUAL_WEEKS])
     return replace(growth, size=size, size_ahead=math.sqrt(variance), turn=turn)
 

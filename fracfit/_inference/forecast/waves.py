@@ -55,7 +55,7 @@ def learned_from(study: Study, first: int, window: dict[str, Series]) -> tuple[d
         return {}, []
     entries, values = study.spec.parameters, study.values
     ((name, series),) = window.items()
-    weeks = Weeks.of(_trusted(study, name, series.shifted(first)))
+    weeks = trusted_weeks(study, name, series.shifted(first))
     height = weeks.height / weeks.width
     learned = {}
     if study.population == NO_POPULATION and _is_default(study, "wave_height"):
@@ -73,7 +73,7 @@ def learned_from(study: Study, first: int, window: dict[str, Series]) -> tuple[d
     # Reports that were set aside at the end may have been a turn after all.
     doubt = max((1 - fault.chance for fault in series.faults if fault.end > series.end[-1]), default=0)
     growth = growth_of(weeks, values["recall"], values[Drift.length_of("beta")], least, has_years, doubt)
-    if _is_default(study, "caution") and _is_default(study, "force"):
+    if is_learned(study):
         learned["caution"] = scaled(_caution(entries["caution"], growth, least), stretch * own / height)
         beta = _with_level(study, _log_reproduction(time, growth.level), round(stretch * growth.level_spread, 3))
     else:
@@ -88,11 +88,16 @@ def learned_from(study: Study, first: int, window: dict[str, Series]) -> tuple[d
     return learned, _notes(study, name, weeks, harmonics * values.get("seasonality", 1))
 
 
-def _trusted(study: Study, name: str, window: Series) -> Series:
+def is_learned(study: Study) -> bool:
+    """Whether a study built on `outlook` leaves it to the series how waves turn."""
+    return _is_default(study, "caution") and _is_default(study, "force")
+
+
+def trusted_weeks(study: Study, name: str, window: Series) -> Weeks:
     """The earlier reports and then the window's, without those that are still filling up."""
     whole = study.dataset.series[name]
     if not (window.values > 0).any():
-        return whole
+        return Weeks.of(whole)
     earlier = whole.within(-np.inf, window.begin[0])
     series = Series(
         whole.kind,
@@ -103,7 +108,7 @@ def _trusted(study: Study, name: str, window: Series) -> Series:
     backfill = study.observations[name].backfill
     filling = study.clock.days(backfill.mean + backfill.sd) if backfill else 0
     complete = series.within(-np.inf, study.dataset.last_day - filling)
-    return complete if (complete.values > 0).any() else series
+    return Weeks.of(complete if (complete.values > 0).any() else series)
 
 
 def _caution(entry: ParameterSpec, growth: Growth, least: float) -> ParameterSpec:
