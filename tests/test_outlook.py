@@ -202,3 +202,15 @@ def test_last_days_that_are_still_filling_up_are_set_aside_or_allowed_for():
     study = recent(fracfit.load_study("outlook", data=table(values), backfill=(1.8, 1.1)))[0]
     assert study.warnings == ()
     assert study.data.series["new_cases"].values.tolist() == values.tolist()
+
+
+def test_a_forecast_holds_a_turn_that_may_be_an_incomplete_end():
+    values = np.random.default_rng(0).poisson(500, 70)
+    values[-1] //= 2
+    result = weekly(values)
+    week = result.tables["bands"].iloc[0]
+    rt = result.tables["rates"].query("name == 'Rt' and t == 70").iloc[0]
+    assert result.study.data.series["new_cases"].faults
+    assert week["median"] == approx(3500, rel=0.1)
+    assert week["low"] < 7 * 250 < 3500 < week["high"]
+    assert rt["low"] < 0.55 < 1 < rt["high"]

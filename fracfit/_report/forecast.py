@@ -22,6 +22,15 @@ from fracfit._study.study import Study
 _ROWS = 14
 _SILENT = "Weekdays that usually have no report are forecast as 0. For weekly totals, use `--interval week`."
 _NEAR_LIMIT = 0.4  # of the people who are left, from which their number shapes a forecast
+_DOUBTS = {
+    "other_disease": "the generation time is another disease's",
+    "misfit": "the curve does not follow the data",
+    "last_reports_missed": "the curve misses the last reports",
+    "late_drop": "the last reports look incomplete",
+    "not_converged": "the sampler has not converged",
+    "few_effective_draws": "it rests on few draws",
+    "draws_not_solved": "some futures could not be solved",
+}
 _LEGEND = 75  # characters across a figure
 _LEAST_DAYS, _LEAST_REPORTS = 42, 10  # of the past, in a figure
 
@@ -36,6 +45,7 @@ def findings(forecast: Forecast) -> list[str]:
     return [
         *(_last_report(forecast, row) for row in last.to_dict("records")),
         *_limits(forecast),
+        *_doubts(forecast),
         *scenarios.findings(forecast),
         *_rt(forecast),
         *faults_sentences(forecast.study),
@@ -75,7 +85,7 @@ def page(forecast: Forecast) -> Page:
     sections += study_sections(forecast)
     subtitle = f"A forecast of {forecast.study.clock.span(forecast.days)}"
     first, *others, scope, premise = findings(forecast)
-    shown = max(len(names) - 1, 1) + len(list(_limits(forecast)))
+    shown = max(len(names) - 1, 1) + len([*_limits(forecast), *_doubts(forecast)])
     answer, remarks = [first, " ".join(others[:shown]), premise], [*others[shown:], scope]
     return Page(forecast.study.title, answer, forecast.warnings, sections, subtitle, remarks=remarks)
 
@@ -99,6 +109,12 @@ def axis_label(study: Study, name: str, days: int) -> str:
 def band(ax: Axes, x: Any, low: pd.Series, high: pd.Series, style: dict[str, Any]) -> None:
     """A single report's band is a bar."""
     ax.fill_between(x if len(x) > 1 else [x[0] - 0.4, x[0] + 0.4], low.to_numpy(), high.to_numpy(), **style)
+
+
+def _doubts(forecast: Forecast) -> Iterator[str]:
+    codes = {warning.code for warning in forecast.warnings}
+    if causes := [text for code, text in _DOUBTS.items() if code in codes]:
+        yield f"Do not rely on it: {listed(causes)}."
 
 
 def _premise(forecast: Forecast) -> str:

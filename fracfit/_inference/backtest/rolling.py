@@ -14,6 +14,7 @@ from fracfit._inference.forecast.damped import DampedTrend
 from fracfit._inference.forecast.draws import carried_on
 from fracfit._inference.forecast.forecasting import bands
 from fracfit._inference.forecast.history import recent
+from fracfit._inference.forecast.open_end import with_open_ends
 from fracfit._inference.forecast.people import limited, people_left
 from fracfit._inference.forecast.scores import quantiles_of, weighted_interval_score
 from fracfit._loaders.dataset import Series
@@ -69,8 +70,9 @@ def _forecast(
     futures = carried_on(basis.likelihood, rows, coming, generator(seed, "drift"), Runner())
     if trend:
         futures = trend.mixed_into(futures, futures)
-    reports = futures.reports(generator(seed, "reports"))
     study = basis.likelihood.study
+    (futures,) = with_open_ends(study, [futures], seed)
+    reports = futures.reports(generator(seed, "reports"))
     alpha = rows[:, study.columns.index(study.order)] if study.order in study.columns else np.array([np.nan])
     return {
         "quantiles": np.concatenate([quantiles_of(limited(reports[name], left)) for name in coming]),

@@ -17,13 +17,15 @@ from fracfit._diagnostics import Diagnostic
 from fracfit._inference.forecast.basis import Basis
 from fracfit._inference.forecast.damped import EVERY, DampedTrend
 from fracfit._inference.forecast.draws import DRAWS, Futures, carried_on
+from fracfit._inference.forecast.open_end import with_open_ends
 from fracfit._inference.forecast.people import limited, people_left
 from fracfit._inference.forecast.scenarios import BASELINE, Scenario, effects, read_scenarios
 from fracfit._inference.forecast.schedule import Schedule, schedule
 from fracfit._inference.forecast.scores import LEVELS, band_of, quantiles_of
 from fracfit._inference.forecast.submission import Hub
 from fracfit._inference.forecast.waves import weeks_of
-from fracfit._inference.rates import rate_table
+from fracfit._inference.rates import rate_table, with_open_end
+from fracfit._inference.reports.course import Course
 from fracfit._loaders.dataset import Series
 from fracfit._objective.problems import covariate_table
 from fracfit._parallel import Runner, generator
@@ -101,11 +103,11 @@ def answer(question: Question, basis: Basis, runner: Runner, seed: int) -> Forec
     others = [scenario.futures(baseline, runner) for scenario in question.scenarios]
     if trend := question.trend:
         baseline, *others = [trend.mixed_into(futures, baseline) for futures in (baseline, *others)]
+    baseline, *others = with_open_ends(study, [baseline, *others], seed)
     failed = max(futures.failed for futures in (baseline, *others))
     quantiles = question.quantiles(baseline.reports(generator(seed, "reports")))
     table = question.bands(quantiles)
     forecast = _hub_table(question, table, np.concatenate(list(quantiles.values())))
-    rows = baseline.rows[baseline.solved][:: DRAWS // _RATE_DRAWS]
     return Forecast(
         reference_date=question.reference_date,
         days=question.days,
@@ -126,10 +128,18 @@ def answer(question: Question, basis: Basis, runner: Runner, seed: int) -> Forec
             bands=table,
             curves=basis.curves,
             submission=question.hub.submission(study, forecast) if question.hub else None,
-            rates=rate_table(baseline.likelihood.study, rows) if study.curves else None,
+            rates=_rates(basis, baseline, seed) if study.curves else None,
             **(_compared(question, baseline, others, seed) if others else {}),
         ),
     )
+
+
+def _rates(basis: Basis, futures: Futures, seed: int) -> pd.DataFrame:
+    rates = rate_table(futures.likelihood.study, futures.rows[futures.solved][:: DRAWS // _RATE_DRAWS])
+    study = basis.likelihood.study
+    is_ordinary = all(basis.best.get(name, study.values[name]) == 1 for name in study.orders)
+    course = Course.of(study, study.values | basis.best) if is_ordinary else None
+    return with_open_end(study, rates, course, generator(seed, "last days")) if course else rates
 
 
 def bands(study: Study, name: str, future: Series, quantiles: Array, horizons: ArrayLike) -> pd.DataFrame:
