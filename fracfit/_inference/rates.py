@@ -79,9 +79,13 @@ def with_open_end(study: Study, rates: pd.DataFrame, course: Course, rng: np.ran
     """Rt's last days also hold what the trend alone allows, which weighs a turn against a fault of reporting.
 
     That takes a model whose Rt follows from one series and the generation time: an SEIR model without imported cases.
+    Where the last infections are mostly unreported, the trend adds nothing unless the last report was set aside.
     """
     is_renewal = (study.settings.count_infections or takes_settings(study.spec)) and not study.settings.imported
     if not is_renewal or len(study.dataset.series) > 1 or (time := generation_time(study)) is None:
+        return rates
+    (series,) = study.dataset.series.values()
+    if unreported_days(study) and series.end[-1] == study.dataset.days:
         return rates
     t = _days(study)
     t = t[t + course.delay > course.open_since]

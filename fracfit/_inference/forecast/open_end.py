@@ -11,6 +11,7 @@ from fracfit._parallel import generator
 from fracfit._study.study import Study
 
 _NEGLIGIBLE = 0.025  # a share that hardly moves the end of a 95% interval
+_LEAST, _MOST = 0.1, 0.5  # of the futures: with fewer, that interval would hold only the mildest turns
 _DRAWS = 200  # for a median
 
 
@@ -21,7 +22,7 @@ class OpenEnd:
     name: str
     faulty: Stretch
     sound: Stretch
-    chance_of_turn: float
+    share: float
 
     @classmethod
     def of(cls, study: Study, name: str) -> "OpenEnd | None":
@@ -33,7 +34,7 @@ class OpenEnd:
         sound = replace(stretch, trends=[trend for trend in stretch.trends if not trend.spoilt[-1]])
         if not (faulty.trends and sound.trends):
             return None
-        return cls(name, faulty, sound, min(0.5, 1 - stretch.chance_of_fault[-1]))
+        return cls(name, faulty, sound, float(np.clip(1 - stretch.chance_of_fault[-1], _LEAST, _MOST)))
 
     def mixed_into(self, futures: Futures, seed: int) -> Futures:
         """The turn goes on for a week past the data, and those futures then run parallel to the others."""
@@ -42,7 +43,7 @@ class OpenEnd:
         coming = futures.likelihood.study.dataset.series[self.name]
         t = np.minimum((coming.begin + coming.end)[given:] / 2, counts.series.end[-1] + counts.week)
         means = futures.means[self.name].copy()
-        turning = rng.choice(len(means), round(self.chance_of_turn * len(means)) or 1, replace=False)
+        turning = rng.choice(len(means), round(self.share * len(means)), replace=False)
         usual = np.median(self.faulty.log_rates(t, _DRAWS, rng), axis=0)
         means[turning, given:] *= np.exp(self.sound.log_rates(t, len(turning), rng) - usual)
         return replace(futures, means=futures.means | {self.name: means})

@@ -64,7 +64,7 @@ class Counts:
 
     @cached_property
     def knots(self) -> Array:
-        """Two a week, or one a report. They go on past the data, for the days whose infections are still unreported."""
+        """Two a week, or one a report. They go on past the data, for a forecast's first week."""
         spacing = max(self.week / 2, self.series.step)
         return np.arange(self.times[0], self.times[-1] + 3 * self.week, spacing)
 

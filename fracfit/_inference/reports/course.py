@@ -46,7 +46,7 @@ class Course:
 
     def growth(self, t: Array, count: int, rng: np.random.Generator) -> Array:
         """[draw, time]: the slope of the logarithm of the infections, a day. A jump in the counts is no growth."""
-        reported = t + self.delay
+        reported = self._reported(t)
         starts = [stretch.counts.series.begin[stretch.rows[0]] for stretch in self.stretches[1:]]
         parts = np.split(reported, np.searchsorted(reported, starts))
         slopes = []
@@ -60,10 +60,14 @@ class Course:
         shape = (time.mean / time.sd) ** 2
         levels = (np.arange(_GENERATION_TIMES) + 0.5) / _GENERATION_TIMES
         lags = np.r_[0, scipy.special.gammaincinv(shape, levels) * time.mean / shape]
-        times = (t + self.delay)[:, None] - lags
+        times = self._reported(t)[:, None] - lags
         logs = self.stretches[-1].log_rates(times.ravel(), count, rng).reshape(count, *times.shape)
         with np.errstate(over="ignore"):
             return 1 / np.exp(logs[..., 1:] - logs[..., :1]).mean(axis=2)
+
+    def _reported(self, t: Array) -> Array:
+        """Infections that are still to be reported go on as the last that were."""
+        return np.minimum(t + self.delay, np.maximum(t, self.stretches[-1].counts.series.end[-1] - 0.5))
 
 
 def _local(study: Study, name: str) -> Series:
