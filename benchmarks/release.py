@@ -37,7 +37,7 @@ def commands(italy: Path | None) -> dict[str, Command]:
         "two_compartments": Command(
             "11 drug concentrations", (str(FILES / "two_compartments.csv"), "--model", "two-compartment")
         ),
-        "readme": Command("The README's first fit", ("bundled", *ITALY, "--interval", "week")),
+        "readme": Command("The README's first fit", ("bundled", *ITALY, "--interval", "week", *COVID)),
         "100_days": Command(
             "100 daily counts with `--disease covid-19`", ("bundled", *ITALY, "--end", "2020-06-02", *COVID)
         ),
