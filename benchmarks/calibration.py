@@ -81,7 +81,8 @@ def epidemic(alpha: float, correlation: float, rng: np.random.Generator) -> frac
     for day in range(1, DAYS):
         errors[day] = correlation * errors[day - 1] + np.sqrt(1 - correlation**2) * errors[day]
     cases = rng.poisson(mean * np.exp(LOG_SD * errors - LOG_SD**2 / 2))
-    return fracfit.load_study(STUDY, data=frame.assign(cases=cases))
+    # About one such series in 300 is so correlated that the reader would ask whether it is a rolling sum.
+    return fracfit.load_study(STUDY, {"data.rolling": "none"}, data=frame.assign(cases=cases))
 
 
 def trial(task: tuple[int, int, int]) -> dict[str, float]:
