@@ -21,7 +21,7 @@ def slow_study(days=60, **changes):
     """An epidemic slow enough for one series to cover some weeks of it."""
     document = sir_document(noise="poisson")
     data = simulated_cases(document, SLOW, days)
-    return fracfit.load_study(document | changes, data=data)
+    return fracfit.load_study(document | changes, {"data.cumulative": False}, data=data)
 
 
 @pytest.fixture(scope="module")

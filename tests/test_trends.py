@@ -60,7 +60,11 @@ def test_a_first_wave_may_go_on_growing(generation_time, rt):
 @pytest.mark.parametrize("growth", [-0.1, 0.1])
 def test_a_turn_in_the_last_days_ends_a_steady_stretch(growth):
     result = weekly(daily(np.random.default_rng(0).poisson(300 * np.exp(growth * np.arange(-64, 6).clip(0)))))
-    assert np.sign(last_rt(result)[["low", "high"]].to_numpy(float) - 1).tolist() == [np.sign(growth)] * 2
+    rt = last_rt(result)
+    if growth > 0:
+        assert rt["low"] > 1
+    else:  # a fall of five days could also be an incomplete end, so the band holds both
+        assert rt["low"] < 0.6 < 1 < rt["high"]
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)

@@ -40,6 +40,8 @@ def for_totals(values: Values, step: float) -> float:
         return -falls
     drops = np.count_nonzero((values[1:] <= 0) & (values[:-1] > 0))
     odds = _as_totals(reports) - _as_counts(reports, _OF_COUNTS) - _LARGE_FALL * drops
+    if np.count_nonzero(-np.diff(values) > _MOST_LOST * values.max()) > 1:  # one such fall may be a slip
+        odds -= falls / 2
     if odds < 0:
         return max(odds, -falls)
     if not keeps_its_level(reports):
