@@ -62,7 +62,7 @@ def rate_table(study: Study, rows: Array) -> pd.DataFrame:
             if len(rows) > 1:
                 wide = _band(study, name, t, with_allowances(study, rows, t, paths, generator(0, "allowances")))
                 band = widened(band, wide)
-            band = band[t > first_day_of_spread(study)]
+            band = band[t > first_day_of_spread(study.dataset)]
         bands.append(band)
     return _marked(study, pd.concat([band for band in bands if band["median"].notna().any()], ignore_index=True))
 
@@ -70,7 +70,7 @@ def rate_table(study: Study, rows: Array) -> pd.DataFrame:
 def growth_table(study: Study, course: Course, rng: np.random.Generator) -> pd.DataFrame:
     """The same for the growth rate, from the first case on."""
     t = _days(study)
-    t = t[t > first_day_of_spread(study)]
+    t = t[t > first_day_of_spread(study.dataset)]
     slopes = course.growth(t - 0.5, _DRAWS, rng) / study.clock.t(1)
     return _marked(study, _with_doubling(_band(study, GROWTH, t, slopes)))
 

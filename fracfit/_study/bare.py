@@ -10,7 +10,7 @@ from fracfit._loaders.dataset import Dataset
 from fracfit._models.expression import number
 from fracfit._study.clock import DAYS_IN
 from fracfit._study.draft import Draft
-from fracfit._study.epidemic import generation_time, listed_disease
+from fracfit._study.epidemic import first_day_of_spread, generation_time, listed_disease
 from fracfit._study.study import Study
 
 _COVID = "covid-19"
@@ -23,7 +23,7 @@ _MOST_GENERATIONS = 6  # in one report of more than half a year
 def for_bare_data(draft: Draft, data: Dataset) -> tuple[Draft, Dataset]:
     """Whatever the user has set stays."""
     draft = _with_generation_time(draft, data)
-    first = min((int(one.begin[one.values > 0][0]) for one in data.series.values() if one.values.any()), default=0)
+    first = first_day_of_spread(data)
     if first <= min(one.begin[0] for one in data.series.values()):
         return draft, data
     data = data.since(first)

@@ -101,9 +101,9 @@ def unreported_days(study: Study) -> int:
     return math.ceil(study.clock.days(min(waits, default=0)))
 
 
-def first_day_of_spread(study: Study) -> int:
+def first_day_of_spread(data: Dataset) -> int:
     """The start of the first report with a case."""
-    every = study.dataset.series.values()
+    every = data.series.values()
     return int(min((one.begin[one.values > 0][0] for one in every if (one.values > 0).any()), default=0))
 
 
